@@ -1,4 +1,5 @@
 import { type Cells, clip, filterCells, indexAt, type Writes } from './cells.ts';
+import { FlatSums, MAX_ADDED_AT_ONCE, takes } from './flat-sums.ts';
 import { intersect, overlaps, quotient, type Range, type Shape, wholeOf } from './model.ts';
 import { SlotTable } from './slot-table.ts';
 import { copyInto, isZero, LIMITS, newValues, plus, type Scalar, stored, type Values } from './values.ts';
@@ -8,9 +9,6 @@ const FLAT_AT_ONCE_CELLS = 2 ** 14;
 const FLAT_WHEN_ONE_IN = 32;
 const MAX_FLAT_CELLS = 2 ** 25;
 
-/** What the cells held before the `tryAdd` in progress, since subtracting again would not restore them exactly. */
-let undo = new Float64Array(1024);
-
 /** Combines writes to a range of a model as they are made. */
 export class WriteBuffer {
   /** Absent when the buffer is flat, and a cell's slot is its place in the range. */
@@ -18,7 +16,7 @@ export class WriteBuffer {
   private values: Values;
   private isSet: Uint8Array | undefined;
   /** `values`, when `tryAdd` may use it. */
-  private flat: Float64Array | undefined;
+  private flat: FlatSums | undefined;
   /** For each emptied row, how many slots there were at the time. The row's earlier slots are void. */
   private readonly clearedAt = new Map<number, number>();
   private writeCount = 0;
@@ -49,31 +47,16 @@ export class WriteBuffer {
   ): boolean {
     const { flat } = this;
     const count = values.length;
-    if (count !== (indices === undefined ? size : indices.length) || count > FLAT_AT_ONCE_CELLS) return false;
+    if (count !== (indices === undefined ? size : indices.length) || count > MAX_ADDED_AT_ONCE) return false;
     if (flat === undefined) return indices !== undefined && this.tryAddToSlots(offset, size, indices, values, scale);
-    if (undo.length < count) undo = new Float64Array(FLAT_AT_ONCE_CELLS);
-    const saved = undo;
-    let at = 0;
-    for (; at < count; at++) {
-      const index = indices === undefined ? at : indices[at];
-      const value = values[at];
-      if (typeof value !== 'number' || typeof index !== 'number' || index >>> 0 !== index || index >= size) break;
-      const delta = scale * value;
-      if (!this.takes(delta)) break;
-      const cell = flat[offset + index];
-      saved[at] = cell;
-      flat[offset + index] = cell + delta;
-    }
-    if (at === count) return true;
-    while (at-- > 0) flat[offset + (indices === undefined ? at : indices[at])] = saved[at];
-    return false;
+    return indices ? flat.addSparse(offset, size, indices, values, scale) : flat.addDense(offset, values, scale);
   }
 
   /** Takes checked values, in order. */
   write(cells: Cells, setsAll = false): void {
     const { values, isSet } = cells;
     this.expect(values.length);
-    const { flat } = this;
+    const flat = this.flat?.cells;
     if (flat && !setsAll && !isSet && !cells.indices) {
       const from = cells.start - this.range.start;
       for (let at = 0; at < values.length; at++) flat[from + at] += values[at] as number;
@@ -125,15 +108,11 @@ export class WriteBuffer {
     for (let at = 0; at < values.length; at++) {
       const [index, value] = [indices[at], values[at]];
       if (typeof value !== 'number' || !Number.isInteger(index) || index < 0 || index >= size) return false;
-      if (!this.takes(scale * value)) return false;
+      if (!takes(scale * value, this.limit, this.isWhole)) return false;
     }
     this.expect(values.length);
     for (let at = 0; at < values.length; at++) this.put(offset + indices[at], scale * (values[at] as number), false);
     return true;
-  }
-
-  private takes(delta: number): boolean {
-    return Math.abs(delta) <= this.limit && (!this.isWhole || Math.floor(delta) === delta);
   }
 
   private readFlat(range: Range): Cells {
@@ -207,6 +186,6 @@ export class WriteBuffer {
     this.slots = undefined;
     this.allocate(size);
     for (let slot = 0; slot < slots.count; slot++) this.put(slots.indices[slot], values[slot], isSet?.[slot] === 1);
-    if (this.values instanceof Float64Array) this.flat = this.values;
+    if (this.values instanceof Float64Array) this.flat = new FlatSums(this.values, this.limit, this.isWhole);
   }
 }

@@ -57,13 +57,25 @@ function denseDot(a: ArrayLike<number>, b: ArrayLike<number>): number {
 }
 
 function mixedDot({ indices, values }: SparseVector, dense: ArrayLike<number>): number {
+  const count = indices.length;
   let sum = 0;
-  for (let i = 0; i < indices.length; i++) {
-    const cell = dense[indices[i]];
-    if (cell === undefined) throw outOfRange('dot', indices[i], dense.length);
-    sum += values[i] * cell;
+  let i = 0;
+  // V8 checks each array anew on every turn of a loop, so four cells a turn are quicker. They add in the same order.
+  for (; i + 3 < count; i += 4) {
+    sum += values[i] * dense[indices[i]];
+    sum += values[i + 1] * dense[indices[i + 1]];
+    sum += values[i + 2] * dense[indices[i + 2]];
+    sum += values[i + 3] * dense[indices[i + 3]];
   }
+  for (; i < count; i++) sum += values[i] * dense[indices[i]];
+  // A cell that is not there makes the sum NaN.
+  if (Number.isNaN(sum)) requireWithin('dot', indices, dense);
   return sum;
+}
+
+function requireWithin(name: string, indices: ArrayLike<number>, dense: ArrayLike<number>): void {
+  for (let i = 0; i < indices.length; i++)
+    if (dense[indices[i]] === undefined) throw outOfRange(name, indices[i], dense.length);
 }
 
 /** The same vector, with indices that rise and never repeat. Most vectors are so already. */

@@ -34,6 +34,17 @@ test('dot, axpy and norm give one answer for every form of a vector', () => {
   );
 });
 
+test('dot adds in the order of the indices, and finds a bad one at any place', () => {
+  const values = [1e16, 1, -1e16, 1, 0.1, 1e16, -1e16, 0.3, 0.7];
+  const indices = [...values.keys()];
+  const ones = new Float64Array(values.length).fill(1);
+  expect(dot({ indices, values }, ones)).toBe(values.reduce((sum, value) => sum + value));
+  expect(dot({ indices, values: values.with(2, Number.NaN) }, ones)).toBeNaN();
+  for (const at of indices)
+    for (const bad of [9, -1, 0.5])
+      expect(() => dot({ indices: indices.with(at, bad), values }, ones)).toThrow(`index ${bad} is outside`);
+});
+
 test('axpy changes y and returns it', () => {
   const y = Float64Array.of(1, 2);
   expect(axpy(2, [1, 1], y)).toBe(y);
