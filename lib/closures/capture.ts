@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import { type FreeVariable, lostAssignment } from '../bundle/format.ts';
 import { CannotTravel } from '../codec/cannot-travel.ts';
 import { type Callable, type Captured, Patch } from './closure.ts';
@@ -81,8 +80,7 @@ class ClosureEncoder extends LinkEncoder {
     }
     this.out.byte(Patch.End);
     for (const { tag } of this.scopes) if (tag.class) this.tags.sentClasses.add(tag.owner);
-    const bytes = this.out.view().slice();
-    return { code, bytes, handles: this.handles, digest: hash('sha1', bytes, 'base64') };
+    return { code, bytes: this.out.view().slice(), handles: this.handles };
   }
 
   private scope({ tag, ...route }: PendingScope): void {

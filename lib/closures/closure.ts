@@ -8,8 +8,11 @@ export interface Closure {
 /** A closure as the driver holds it. */
 export interface Captured extends Closure {
   readonly handles: readonly Handle[];
-  /** The same for equal bytes. */
-  readonly digest: string;
+}
+
+/** Whether both have the same code and captured values, or both are absent. */
+export function isSameClosure(a: Closure | undefined, b: Closure | undefined): boolean {
+  return a && b ? Buffer.compare(a.bytes, b.bytes) === 0 : a === b;
 }
 
 export const HANDLE: unique symbol = Symbol('handle');

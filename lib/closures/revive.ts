@@ -87,7 +87,8 @@ export class Factories {
       );
     const [built, write] = factory.make(parent);
     // The bundler renames a copy that shares its name with the original.
-    if (typeof built.name === 'string') Object.defineProperty(built, 'name', { value: factory.name });
+    if (typeof built.name === 'string' && built.name !== factory.name)
+      Object.defineProperty(built, 'name', { value: factory.name });
     this.scopes.set(built, write);
     return built;
   }

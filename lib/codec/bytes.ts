@@ -31,8 +31,10 @@ export const TYPED_ARRAYS: readonly TypedArrayClass[] = [
   BigUint64Array,
 ];
 
+const PROTOTYPES: readonly unknown[] = TYPED_ARRAYS.map((type) => type.prototype);
+
 export function typedArrayCode(prototype: unknown): number {
-  return TYPED_ARRAYS.findIndex((type) => type.prototype === prototype);
+  return PROTOTYPES.indexOf(prototype);
 }
 
 /** The same memory as a `Buffer`, without a copy. */
@@ -41,6 +43,15 @@ export function asBuffer(view: ArrayBufferView): Buffer {
 }
 
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+
+/** The first short names that were written, as `string` wrote them. Later ones are probably data, and seldom repeat. */
+const names = new Map<string, Uint8Array>();
+const MAX_NAMES = 1024;
+const MAX_NAME_LENGTH = 32;
+
+/** V8 copies a substring this short. A longer one would keep its source alive. */
+const MAX_COPIED_LENGTH = 12;
+const WINDOW_BYTES = 1024;
 
 /** Little-endian output into a growing buffer. */
 export class ByteWriter {
@@ -60,7 +71,7 @@ export class ByteWriter {
   }
 
   byte(value: number): void {
-    const at = this.claim(1);
+    const at = this.length < this.buffer.length ? this.length++ : this.claim(1);
     this.buffer[at] = value;
   }
 
@@ -78,7 +89,10 @@ export class ByteWriter {
 
   raw(view: ArrayBufferView): void {
     const at = this.claim(view.byteLength);
-    this.buffer.set(new Uint8Array(view.buffer, view.byteOffset, view.byteLength), at);
+    this.buffer.set(
+      view instanceof Uint8Array ? view : new Uint8Array(view.buffer, view.byteOffset, view.byteLength),
+      at,
+    );
   }
 
   /** Latin-1 or UTF-16, as V8 holds strings: both are plain copies, and lone surrogates survive. */
@@ -88,6 +102,19 @@ export class ByteWriter {
     const at = this.claim(text.length * width);
     if (width === 2 || text.length > 24) this.buffer.write(text, at, width === 2 ? 'utf16le' : 'latin1');
     else for (let i = 0; i < text.length; i++) this.buffer[at + i] = text.charCodeAt(i);
+  }
+
+  /** The same bytes as `string`, for text that is likely to come again. */
+  name(text: string): void {
+    const known = names.get(text);
+    if (known) {
+      const at = this.claim(known.length);
+      this.buffer.set(known, at);
+      return;
+    }
+    const start = this.length;
+    this.string(text);
+    if (names.size < MAX_NAMES && text.length <= MAX_NAME_LENGTH) names.set(text, this.view().slice(start));
   }
 
   /** Prefixes what `write` writes with its length in four bytes. */
@@ -106,6 +133,9 @@ export class ByteWriter {
 export class ByteReader {
   private at = 0;
   private readonly buffer: Buffer;
+  /** The bytes up to `windowEnd`, as text. Cutting short strings from it spares a call into Node for each. */
+  private window = '';
+  private windowEnd = 0;
 
   constructor(bytes: Uint8Array) {
     this.buffer = asBuffer(bytes);
@@ -119,7 +149,7 @@ export class ByteReader {
   }
 
   byte(): number {
-    return this.buffer[this.take(1)];
+    return this.buffer[this.at < this.buffer.length ? this.at++ : this.take(1)];
   }
 
   count(): number {
@@ -138,7 +168,8 @@ export class ByteReader {
   /** A copy, aligned and with memory of its own. */
   typed<T extends TypedArray>(type: TypedArrayClass<T>, length: number): T {
     const array = new type(length);
-    new Uint8Array(array.buffer).set(this.buffer.subarray(this.take(array.byteLength), this.at));
+    const bytes = array instanceof Uint8Array ? array : new Uint8Array(array.buffer);
+    bytes.set(this.buffer.subarray(this.take(array.byteLength), this.at));
     return array;
   }
 
@@ -146,7 +177,15 @@ export class ByteReader {
     const header = this.count();
     const isWide = header % 2 === 1;
     const start = this.take(isWide ? header - 1 : header / 2);
-    return this.buffer.toString(isWide ? 'utf16le' : 'latin1', start, this.at);
+    const end = this.at;
+    if (isWide || end - start > MAX_COPIED_LENGTH)
+      return this.buffer.toString(isWide ? 'utf16le' : 'latin1', start, end);
+    if (end > this.windowEnd) {
+      this.window = this.buffer.toString('latin1', start, start + WINDOW_BYTES);
+      this.windowEnd = start + this.window.length;
+    }
+    const offset = this.windowEnd - this.window.length;
+    return this.window.substring(start - offset, end - offset);
   }
 }
 
@@ -161,18 +200,25 @@ export class FrameSplitter {
     return this.held > 0;
   }
 
-  *feed(piece: Uint8Array): Generator<Uint8Array> {
+  /** The frames that `piece` completes, without their lengths. */
+  feed(piece: Uint8Array): Uint8Array[] {
     this.pieces.push(piece);
     this.held += piece.length;
-    if (this.held < this.needed) return;
-    let rest = this.pieces.length === 1 ? asBuffer(piece) : Buffer.concat(this.pieces);
-    for (;;) {
-      this.needed = rest.length < 4 ? 4 : 4 + rest.readUInt32LE(0);
-      if (rest.length < this.needed) break;
-      yield rest.subarray(4, this.needed);
-      rest = rest.subarray(this.needed);
+    if (this.held < this.needed) return [];
+    const bytes = this.pieces.length === 1 ? piece : Buffer.concat(this.pieces);
+    const frames: Uint8Array[] = [];
+    let at = 0;
+    for (; ; at += this.needed) {
+      this.held = bytes.length - at;
+      this.needed = this.held < 4 ? 4 : 4 + lengthAt(bytes, at);
+      if (this.held < this.needed) break;
+      frames.push(bytes.subarray(at + 4, at + this.needed));
     }
-    this.pieces = rest.length > 0 ? [rest] : [];
-    this.held = rest.length;
+    this.pieces = this.held > 0 ? [bytes.subarray(at)] : [];
+    return frames;
   }
+}
+
+function lengthAt(bytes: Uint8Array, at: number): number {
+  return (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
 }

@@ -46,6 +46,8 @@ export class ValueDecoder {
         return Symbol.for(input.string());
       case Tag.Reference:
         return this.seen?.[input.count()];
+      case Tag.Object:
+        return this.plainObject();
       default:
         // The encoder numbers an object before anything inside it, so its place is taken first.
         return this.object(tag, this.seen ? this.seen.push(undefined) - 1 : 0);
@@ -70,6 +72,18 @@ export class ValueDecoder {
     return target;
   }
 
+  private plainObject(): object {
+    const { input } = this;
+    const object: Record<string, unknown> = {};
+    this.seen?.push(object);
+    for (let left = input.count(); left > 0; left--) {
+      const name = input.string();
+      if (name === '__proto__') defineField(object, name, this.value());
+      else object[name] = this.value();
+    }
+    return object;
+  }
+
   private object(tag: Tag, place: number): unknown {
     if (tag === Tag.Extension) return this.remember(place, this.extension(place));
     if (tag === Tag.NullPrototype) return this.contents(this.input.byte(), place, null);
@@ -82,7 +96,7 @@ export class ValueDecoder {
     const { input } = this;
     switch (tag) {
       case Tag.Object:
-        return this.fields(this.remember(place, prototype === Object.prototype ? {} : Object.create(prototype)));
+        return this.fields(this.remember(place, Object.create(prototype)));
       case Tag.Array:
         return this.items(this.remember(place, []));
       case Tag.IrregularArray:

@@ -53,6 +53,11 @@ export class ValueEncoder {
   protected object(value: object): void {
     if (typeof value === 'function') throw new CannotTravel('a function', 'keep only data in records');
     const prototype: object | null = Object.getPrototypeOf(value);
+    if (prototype === Object.prototype && !Array.isArray(value)) {
+      this.out.byte(Tag.Object);
+      this.fields(value, Object.keys(value));
+      return;
+    }
     if (prototype === null) this.out.byte(Tag.NullPrototype);
     else if (!BUILT_IN.has(prototype) && typedArrayCode(prototype) < 0) {
       this.out.byte(Tag.Instance);
@@ -73,7 +78,7 @@ export class ValueEncoder {
   protected fields(value: object, names: readonly string[]): void {
     this.out.count(names.length);
     for (const name of names) {
-      this.out.string(name);
+      this.out.name(name);
       try {
         this.value((value as Record<string, unknown>)[name]);
       } catch (error) {

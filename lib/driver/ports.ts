@@ -30,8 +30,8 @@ export interface Round {
   /** An encoded `StagePlan`. */
   readonly plan: Uint8Array;
   readonly attempts: readonly Attempt[];
-  /** True when a partition is best run where it ran before. */
-  readonly usesCache: boolean;
+  /** The size of the caches that the stage uses: 0 without any, and infinite while one is still being filled. */
+  readonly cachedBytes: number;
 }
 
 export interface Sequencer {

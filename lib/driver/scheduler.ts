@@ -91,12 +91,8 @@ export class Scheduler {
     }
     noteCaches(this.session, stage, members, outputs);
     await this.parameters.land(call, handles, outputs);
-    noteAccumulators(
-      this.session,
-      call,
-      handles,
-      await this.fetch(outputs.flatMap((output) => output.accumulators ?? [])),
-    );
+    const updates = outputs.flatMap((output) => output.accumulators ?? []);
+    if (updates.length > 0) noteAccumulators(this.session, call, handles, await this.fetch(updates));
     const skipped = outputs.reduce((sum, output) => sum + output.skipped, 0);
     if (skipped > 0)
       this.session.journal.emit({

@@ -7,6 +7,7 @@ import type { StageSummary } from '../runs/events.ts';
 import { noProgress, type Progress } from '../runs/record.ts';
 import { TaskLogBudget } from '../runs/task-logs.ts';
 import { addUsage } from '../runs/usage.ts';
+import { blobSize } from '../storage/scratch.ts';
 import { stopAtCostLimit } from './cost-limit.ts';
 import type { Journal } from './journal.ts';
 import type { DriverPorts, Round } from './ports.ts';
@@ -29,7 +30,14 @@ interface RoundRecord {
   readonly resumes: number;
   /** How much of the run's budget for task logs is spent. */
   readonly logged: number;
-  readonly outcomes: readonly Pick<TaskOutcome, 'partition' | 'attempt' | 'output' | 'failure' | 'usage'>[];
+  readonly outcomes: readonly KeptOutcome[];
+}
+
+type KeptOutcome = Omit<TaskOutcome, 'logs' | 'stats'>;
+
+function keptOf({ partition, attempt, output, failure, usage }: TaskOutcome): KeptOutcome {
+  const kept = output ? { partition, attempt, output } : { partition, attempt, failure };
+  return usage ? { ...kept, usage } : kept;
 }
 
 /** Runs stages in rounds of attempts, until every partition has one winner or one has failed too often. */
@@ -65,7 +73,7 @@ export class StageRunner {
     const bytes = plainCodec.encode(plan);
     const label = `${summary.name} at ${basename(summary.site)}`;
     const signature = `${label}\n${hash('sha1', bytes, 'base64')}`;
-    const usesCache = plan.nodes.some((node) => node.operator.kind === 'cache');
+    const cachedBytes = cachedBytesOf(plan);
     const pending = new Map(partitions.map((partition) => [partition, 0]));
     const failures = new Map<number, number>();
     const outputs = new Map<number, TaskOutput>();
@@ -81,13 +89,13 @@ export class StageRunner {
         stage: plan.stage,
         plan: bytes,
         attempts,
-        usesCache,
+        cachedBytes,
       });
       this.logs.spent = round.logged;
       let fatal: StageError | undefined;
       for (const { partition, attempt, output, failure, usage } of round.outcomes) {
         this.progress.attempts++;
-        addUsage(this.progress.usage, usage ?? {});
+        if (usage) addUsage(this.progress.usage, usage);
         if (pending.get(partition) !== attempt) continue;
         if (output) {
           outputs.set(partition, output);
@@ -114,18 +122,14 @@ export class StageRunner {
     while (!journal.isReplaying) {
       const outcomes = await this.ports.sequencer.run(round);
       if (!outcomes) continue;
+      const { stage } = round;
       for (const outcome of outcomes) {
         const { partition, attempt, stats, failure } = outcome;
-        const address = { stage: round.stage, partition, attempt };
-        for (const event of this.logs.admit(round.stage, outcome)) journal.report(event);
-        journal.report({
-          kind: 'task',
-          ...address,
-          stats,
-          error: failure && { message: failure.message, stack: failure.stack },
-        });
+        for (const event of this.logs.admit(stage, outcome)) journal.report(event);
+        const error = failure && { message: failure.message, stack: failure.stack };
+        journal.report({ kind: 'task', stage, partition, attempt, stats, error });
       }
-      const kept = outcomes.map(({ logs: _logs, stats: _stats, ...rest }) => rest);
+      const kept = outcomes.map(keptOf);
       return journal.record(signature, { resumes: this.ports.record.resumes, logged: this.logs.spent, outcomes: kept });
     }
     return journal.replay(signature);
@@ -138,6 +142,16 @@ export class StageRunner {
     // A replay has only the message, and `error` has the task's frames as well.
     await decision.catch(() => Promise.reject(error));
   }
+}
+
+function cachedBytesOf({ nodes }: StagePlan): number {
+  let bytes = 0;
+  for (const { operator, parents } of nodes) {
+    if (operator.kind !== 'cache') continue;
+    if (parents.length > 0) return Infinity;
+    for (const blob of operator.stored) bytes += blob ? blobSize(blob) : 0;
+  }
+  return bytes;
 }
 
 /** When every task has failed, the fault is probably in the code. One partition then finds that out for them all. */

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { isSameClosure } from '../closures/closure.ts';
 import type { Call } from '../driver/session.ts';
 import { show } from '../errors.ts';
 import { isS3Url } from '../storage/storage.ts';
@@ -177,7 +178,7 @@ export class DriverModel implements ModelAccess {
     const captured = captureNow();
     return () => ({
       captured,
-      live: captureNow().digest === captured.digest ? { ...psFunc, zero: session.codec.copy(zero) } : undefined,
+      live: isSameClosure(captureNow(), captured) ? { ...psFunc, zero: session.codec.copy(zero) } : undefined,
     });
   }
 

@@ -101,6 +101,7 @@ export class DriverParameters implements ParameterHooks {
   }
 
   async land(call: Call, handles: ReadonlySet<Handle>, outputs: readonly TaskOutput[]): Promise<void> {
+    if (handles.size === 0) return;
     const lists = await this.scheduler.fetch(outputs.flatMap((output) => output.parameterWrites ?? []));
     const all = lists.flatMap((bytes) => plainCodec.decode<TaskWrites>(bytes));
     const landed: ModelState[] = [];

@@ -23,6 +23,10 @@ export class TaskParameters {
     private readonly task: TaskSetting,
   ) {}
 
+  get isUsed(): boolean {
+    return this.models.size > 0;
+  }
+
   /** The task's counterpart of a handle. */
   handle(state: HandleState, revive: (closure: Closure) => unknown): unknown {
     const { task } = this;

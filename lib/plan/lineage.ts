@@ -1,4 +1,4 @@
-import type { Captured } from '../closures/closure.ts';
+import { type Captured, isSameClosure } from '../closures/closure.ts';
 import type { ReadOptions } from '../formats/format.ts';
 import type { Blob } from '../storage/scratch.ts';
 import type { Callback, Combiner, Operator, RecordOperator } from './stage.ts';
@@ -151,7 +151,7 @@ function exchangeLayout(distribution: Distribution, input: Layout): Layout {
 }
 
 function isPlaced({ placement }: Layout, wanted: KeyPlacement): boolean {
-  return placement?.partitions === wanted.partitions && placement.f?.digest === wanted.f?.digest;
+  return placement?.partitions === wanted.partitions && isSameClosure(placement.f, wanted.f);
 }
 
 /** Spark's rule: keep an input's placement, unless another input has over ten times its partitions. */

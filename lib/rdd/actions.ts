@@ -137,12 +137,12 @@ export class ActionRun {
     const records: T[] = [];
     // Decoded records can be many times the size of their columns.
     let heapBytes = 0;
-    for await (const frame of scratch.frames(blobs)) {
+    await scratch.eachFrame(blobs, (frame) => {
       const [batch] = codec.decodeFrame(frame);
       heapBytes += estimateItems(batch);
       if (heapBytes > settings.maxResultBytes) throw tooLarge();
       for (const record of batch) records.push(record as T);
-    }
+    });
     return records;
   }
 }

@@ -127,10 +127,13 @@ function modelWrites(cells: number): Partial<Usage> {
   return { dynamoRequests: blocks, dynamoWriteUnits: blocks * unitsABlock, s3Writes: blocks > FEW_BLOCKS ? 1 : 0 };
 }
 
+function waves(requests: number): number {
+  return Math.ceil(requests / REQUESTS_AT_ONCE);
+}
+
 /** `requests`, and the time for which a function is billed while it computes and waits for them. */
 function timed(computeMs: number, requests: Partial<Usage>): Usage {
   const usage = addUsage(noUsage(), requests);
-  const waves = (count: number): number => Math.ceil(count / REQUESTS_AT_ONCE);
   const waitMs =
     (waves(usage.s3Reads) + waves(usage.s3Writes)) * S3_REQUEST_MS + waves(usage.dynamoRequests) * DYNAMO_REQUEST_MS;
   usage.lambdaGbSeconds += (FUNCTION_GB * (computeMs + waitMs)) / 1000;

@@ -25,21 +25,33 @@ export function noUsage(): Usage {
 }
 
 export function addUsage(total: Usage, more: Partial<Usage>): Usage {
-  for (const name of Object.keys(more) as (keyof Usage)[]) total[name] += more[name] ?? 0;
+  total.lambdaRequests += more.lambdaRequests ?? 0;
+  total.lambdaGbSeconds += more.lambdaGbSeconds ?? 0;
+  total.stateTransitions += more.stateTransitions ?? 0;
+  total.s3Reads += more.s3Reads ?? 0;
+  total.s3Writes += more.s3Writes ?? 0;
+  total.dynamoRequests += more.dynamoRequests ?? 0;
+  total.dynamoReadUnits += more.dynamoReadUnits ?? 0;
+  total.dynamoWriteUnits += more.dynamoWriteUnits ?? 0;
   return total;
 }
 
 /** Counts what one process uses, until someone takes the count. */
 export class Meter {
-  private usage: Usage = noUsage();
+  private usage: Usage | undefined;
 
   add(more: Partial<Usage>): void {
-    addUsage(this.usage, more);
+    this.usage = addUsage(this.usage ?? noUsage(), more);
   }
 
   take(): Usage {
+    return this.takeAny() ?? noUsage();
+  }
+
+  /** Nothing, if nothing was used. */
+  takeAny(): Usage | undefined {
     const taken = this.usage;
-    this.usage = noUsage();
+    this.usage = undefined;
     return taken;
   }
 }

@@ -42,6 +42,12 @@ export function readExactly(file: number, { start, end }: ByteRange): Uint8Array
   return new Uint8Array(bytes.buffer, 0, done);
 }
 
+/** Writes at the file's own position, which `readExactly` does not move. */
+export function writeAll(file: number, bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length; )
+    done += fs.writeSync(file, bytes, done, Math.min(bytes.length - done, 2 ** 30));
+}
+
 /** Calls are synchronous inside: a task has its thread to itself, and a trip to the thread pool costs more than a small read. */
 export class DiskStorage implements Storage {
   async stat(path: string): Promise<FileInfo | undefined> {

@@ -15,6 +15,10 @@ const RANGE_BYTES = 4 * 2 ** 20;
 const READS_AHEAD = 16;
 const BYTES_AHEAD = 32 * 2 ** 20;
 
+function isInline(blob: Blob): blob is Uint8Array {
+  return blob instanceof Uint8Array;
+}
+
 export function blobSize(blob: Blob): number {
   return blob instanceof Uint8Array ? blob.length : blob.end - blob.start;
 }
@@ -66,8 +70,15 @@ export class Scratch {
     return blob.start === blob.end ? new Uint8Array() : this.storage.read(this.pathOf(blob.key), blob);
   }
 
-  /** The frames in these blobs, in order. Ranges are fetched ahead of the consumer, within a bound on memory. */
-  async *frames(blobs: readonly Blob[]): AsyncGenerator<Uint8Array> {
+  /** Hands over the frames in these blobs, in order. Ranges are fetched ahead, within a bound on memory. */
+  async eachFrame(blobs: readonly Blob[], consume: (frame: Uint8Array) => void): Promise<void> {
+    const splitter = new FrameSplitter();
+    if (blobs.every(isInline)) for (const bytes of blobs) splitter.feed(bytes).forEach(consume);
+    else for await (const bytes of this.ranges(blobs)) splitter.feed(bytes).forEach(consume);
+    if (splitter.isMidFrame) throw new Error('stored data ends early: it is damaged or incomplete');
+  }
+
+  private ranges(blobs: readonly Blob[]): AsyncGenerator<Uint8Array> {
     const ranges: Blob[] = [];
     let largest = 1;
     for (const blob of blobs) {
@@ -77,13 +88,7 @@ export class Scratch {
       }
       largest = Math.max(largest, Math.min(size, RANGE_BYTES));
     }
-    const splitter = new FrameSplitter();
-    for await (const bytes of fetchAhead(ranges, Math.min(READS_AHEAD, BYTES_AHEAD / largest), (range) =>
-      this.get(range),
-    )) {
-      yield* splitter.feed(bytes);
-    }
-    if (splitter.isMidFrame) throw new Error('stored data ends early: it is damaged or incomplete');
+    return fetchAhead(ranges, Math.min(READS_AHEAD, BYTES_AHEAD / largest), (range) => this.get(range));
   }
 
   private async write(label: string, bytes: Uint8Array): Promise<string> {

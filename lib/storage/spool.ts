@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, mkdirSync, openSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, PermanentError } from '../errors.ts';
-import { readExactly } from './disk.ts';
+import { readExactly, writeAll } from './disk.ts';
 import type { Blob, Scratch } from './scratch.ts';
 import type { ByteRange } from './storage.ts';
 
@@ -39,9 +39,7 @@ export class SpillFile {
   append(bytes: Uint8Array): ByteRange {
     const start = this.size;
     try {
-      for (let done = 0; done < bytes.length; ) {
-        done += writeSync(this.descriptor as number, bytes, done, bytes.length - done, start + done);
-      }
+      writeAll(this.descriptor as number, bytes);
     } catch (cause) {
       if (codeOf(cause) !== 'ENOSPC') throw cause;
       throw new PermanentError('the disk filled up with spilled data; use more partitions, or give tasks more disk', {

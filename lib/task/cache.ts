@@ -64,12 +64,12 @@ export async function readPartition(task: TaskScope, rdd: number, stored: Blob, 
   }
   const keeper = new Keeper(task, rdd);
   task.stats.bytesIn += blobSize(stored);
-  for await (const frame of task.scratch.frames([stored])) {
+  await task.scratch.eachFrame([stored], (frame) => {
     const [batch] = task.codec.decodeFrame(frame);
     countRead(task, stored, batch.length);
     keeper.add(batch);
     consume(batch);
-  }
+  });
   keeper.keep(stored);
 }
 

@@ -126,11 +126,11 @@ export class Computation {
   private async decode(blobs: readonly Blob[], consume: (columns: unknown[][]) => void): Promise<void> {
     const { scratch, codec, stats } = this.task;
     for (const blob of blobs) stats.bytesIn += blobSize(blob);
-    for await (const frame of scratch.frames(blobs)) {
+    await scratch.eachFrame(blobs, (frame) => {
       const columns = codec.decodeFrame(frame);
       stats.recordsIn += columns[0].length;
       consume(columns);
-    }
+    });
   }
 
   private async shuffled({ index }: OperatorOf<'shuffled'>, partition: number, consume: PairConsumer): Promise<void> {

@@ -16,10 +16,12 @@ export interface NamedFn {
   readonly call: Fn;
 }
 
+type Scope = Readonly<Record<string, unknown>>;
+
 /** What the loop does with each record that comes through, which it holds in `x`. */
 export interface End {
   /** The names that the statements may use. */
-  readonly scope: Readonly<Record<string, unknown>>;
+  readonly scope: Scope;
   readonly each: string;
   /** Statements that run before and after each batch. */
   readonly before?: string;
@@ -34,10 +36,13 @@ export interface Sink {
   readonly end: End;
 }
 
+type Maker = (scope: Scope, steps?: Sink['steps'], helpers?: typeof HELPERS) => Fn;
+
 /** Longer chains are cut into loops of this many, which V8 can still optimize. */
 const MAX_FUSED = 24;
 const MAX_LOOPS = 2000;
-const loops = new Map<string, (...scope: unknown[]) => Fn>();
+const loops = new Map<string, Maker>();
+const HELPERS = { refusePromise, requireIterable, requirePair };
 
 export function refusePromise(operator: string): never {
   throw new PermanentError(`the function passed to ${operator} returned a promise; use mapAsync for asynchronous work`);
@@ -53,16 +58,19 @@ function requireIterable(result: unknown, operator: string): Iterable<unknown> {
 }
 
 /** Compiles `source`, a function expression over the names in `scope`. Equal sources share their optimized code. */
-export function specialize(source: string, scope: Readonly<Record<string, unknown>>): Fn {
-  const names = Object.keys(scope);
-  const body = `'use strict'; const [${names}] = scope; return ${source};`;
-  let make = loops.get(body);
+export function specialize(source: string, scope: Scope): Fn {
+  return compiled(source, () => `const { ${Object.keys(scope)} } = scope; return ${source};`)(scope);
+}
+
+/** `key` must settle what `body` gives, which is then asked for once. */
+function compiled(key: string, body: () => string): Maker {
+  let make = loops.get(key);
   if (!make) {
     if (loops.size >= MAX_LOOPS) loops.clear();
-    make = new Function('scope', body) as (...scope: unknown[]) => Fn;
-    loops.set(body, make);
+    make = new Function('scope', 'steps', 'helpers', `'use strict'; ${body()}`) as Maker;
+    loops.set(key, make);
   }
-  return make(Object.values(scope));
+  return make;
 }
 
 /** A statement that does nothing but tell the source of one callback from that of another. */
@@ -110,19 +118,27 @@ type Input = keyof typeof LOOPS;
 
 function fuseOne({ steps, end }: Sink, input: Input): Consumer {
   if (steps.length === 0 && end.batches && input === 'array') return end.batches;
-  const each = steps.reduceRight((rest, { operator }, n) => stepCode(operator, n, rest), `{ ${end.each} }`);
-  const source = `${input === 'asyncIterable' ? 'async ' : ''}(records) => {
-    ${steps.map(({ f }) => mark(f)).join(' ')} ${end.before ?? ''}
-    ${LOOPS[input]} ${each} }
-    ${end.after ?? ''}
-  }`;
-  const callbacks = Object.fromEntries(steps.map(({ f }, n) => [`f${n}`, f.call]));
-  return specialize(source, { ...end.scope, ...callbacks, refusePromise, requireIterable, requirePair });
+  let key = `${input}\0${end.before}\0${end.each}\0${end.after}`;
+  for (const { operator, f } of steps) key += `\0${operator} ${f.code}`;
+  return compiled(key, () => loopCode(steps, end, input))(end.scope, steps, HELPERS);
 }
 
-export function fuse({ steps, end }: Sink, input: Input = 'array'): Consumer {
-  let from = Math.max(0, steps.length - MAX_FUSED);
-  let consume = fuseOne({ steps: steps.slice(from), end }, from === 0 ? input : 'array');
+function loopCode(steps: Sink['steps'], end: End, input: Input): string {
+  const each = steps.reduceRight((rest, { operator }, n) => stepCode(operator, n, rest), `{ ${end.each} }`);
+  return `const { ${Object.keys(end.scope)} } = scope, { ${Object.keys(HELPERS)} } = helpers;
+    ${steps.map((_, n) => `const f${n} = steps[${n}].f.call;`).join(' ')}
+    return ${input === 'asyncIterable' ? 'async ' : ''}(records) => {
+      ${steps.map(({ f }) => mark(f)).join(' ')} ${end.before ?? ''}
+      ${LOOPS[input]} ${each} }
+      ${end.after ?? ''}
+    };`;
+}
+
+export function fuse(sink: Sink, input: Input = 'array'): Consumer {
+  const { steps, end } = sink;
+  if (steps.length <= MAX_FUSED) return fuseOne(sink, input);
+  let from = steps.length - MAX_FUSED;
+  let consume = fuseOne({ steps: steps.slice(from), end }, 'array');
   for (let to = from; to > 0; to = from) {
     from = Math.max(0, to - MAX_FUSED);
     consume = fuseOne({ steps: steps.slice(from, to), end: inBatchesTo(consume).end }, from === 0 ? input : 'array');

@@ -48,16 +48,24 @@ export interface WorkerPorts {
 const host = {
   name: randomBytes(4).toString('hex'),
   isCold: true,
+  hasGlobals: false,
+  seeds: [] as readonly number[],
+  /** Made from `seeds` at the first draw. */
   random: undefined as Random | undefined,
-  hasDrawn: false,
   logs: [] as LogLine[],
   partitions: new MemoryCache<readonly Batch[]>(0),
 };
 
+function reseed(...seeds: readonly number[]): void {
+  host.seeds = seeds;
+  host.random = undefined;
+}
+
 function takeOverGlobals(): void {
+  host.hasGlobals = true;
   Math.random = () => {
-    host.hasDrawn = true;
-    return (host.random as Random)();
+    host.random ??= seededRandom(...host.seeds);
+    return host.random();
   };
   redirectConsole(({ stream, text }) => {
     const { logs } = host;
@@ -84,9 +92,9 @@ export class TaskWorker {
 
   /** Runs the job's top-level code, if it has not run yet. What that code logs is the driver's to show. */
   load(): Promise<unknown> {
-    if (!host.random) takeOverGlobals();
+    if (!host.hasGlobals) takeOverGlobals();
     if (!this.loaded) {
-      host.random = seededRandom(this.ports.settings.seed);
+      reseed(this.ports.settings.seed);
       this.loaded = this.script.run(this.factories.hooks, jobApi);
     }
     return this.loaded;
@@ -100,10 +108,9 @@ export class TaskWorker {
     let ending: Pick<TaskOutcome, 'output' | 'failure'>;
     try {
       await this.load();
-      await this.factories.import(plan.imports);
-      host.hasDrawn = false;
+      if (plan.imports.length > 0) await this.factories.import(plan.imports);
       host.logs = [];
-      host.random = seededRandom(settings.seed, plan.stage, partition);
+      reseed(settings.seed, plan.stage, partition);
       host.partitions.budgetBytes = settings.memoryBytes * CACHE_SHARE;
       setTaskContext({ stage: plan.stage, partition, attempt });
       ending = { output: await this.execute(plan, { partition, attempt }, stats, spills) };
@@ -114,7 +121,7 @@ export class TaskWorker {
     spills.clear();
     stats.spilledBytes = spills.spilledBytes;
     stats.durationMs = performance.timeOrigin + performance.now() - stats.startedAtMs;
-    return { partition, attempt, ...ending, logs: host.logs, stats, usage: meter.take() };
+    return { partition, attempt, ...ending, logs: host.logs, stats, usage: meter.takeAny() };
   }
 
   /** The outcome of an attempt whose code threw outside the task's own promise. */
@@ -170,12 +177,12 @@ export class TaskWorker {
       callback,
     };
     const result = await runAction(task);
-    if (plan.isSilent) return { ...result, cached: [], skipped: 0, isRandom: host.hasDrawn };
+    if (plan.isSilent) return { ...result, cached: [], skipped: 0, isRandom: host.random !== undefined };
     const updates = accumulators.encode();
     return {
       ...result,
-      accumulators: updates && (await scratch.put('accumulators', updates)),
-      parameterWrites: await parameters.finish(),
+      ...(updates && { accumulators: await scratch.put('accumulators', updates) }),
+      ...(parameters.isUsed && { parameterWrites: await parameters.finish() }),
       cached: task.cached,
       skipped: task.skipped,
     };

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { jobWith } from '../support/files.ts';
+import { batchingFor } from '../../lib/backends/local/batching.ts';
+import { folderWith, jobWith } from '../support/files.ts';
 import { run } from '../support/run.ts';
 
 const IMPORTS = "import { taskContext } from 'kindling';";
@@ -33,4 +34,32 @@ test('a task that awaits what can never settle, or leaves a rejection unhandled,
     IMPORTS,
   );
   expect((await run('local', job)).result).toEqual([2]);
+});
+
+test('slow tasks that follow tiny stages are shared out while the first still runs', async () => {
+  // Each task waits for all the others to start, so the job ends only if every one has a thread of its own.
+  const job = jobWith(
+    `const [folder] = ctx.args;
+    const numbers = ctx.range(0, 3, 1, 3).cache();
+    for (let i = 0; i < 100; i++) await numbers.count();
+    return numbers.map((n) => {
+      writeFileSync(folder + '/' + n, '');
+      while (readdirSync(folder).length < 3);
+      return taskContext().attempt;
+    }).collect();`,
+    `${IMPORTS} import { readdirSync, writeFileSync } from 'node:fs';`,
+  );
+  const { result } = await run('local', job, [folderWith(), '--parallelism', 3, '--task-timeout', 20, '--attempts', 1]);
+  expect(result).toEqual([0, 0, 0]);
+});
+
+test.each([
+  ['slow tasks go one at a time', 8, 0, 50, { size: 1, isPinned: false }],
+  ['so do the first of a run', 8, 1, Infinity, { size: 1, isPinned: true }],
+  ['quick tasks go in equal shares', 8, 1, 0.5, { size: 4, isPinned: true }],
+  ['a batch is a few milliseconds of work', 100, 0, 2, { size: 2, isPinned: false }],
+  ['a tiny stage stays on one thread', 8, 1000, 0.05, { size: 8, isPinned: false }],
+  ['unless it would draw a large cache there', 8, 2 ** 20, 0.05, { size: 4, isPinned: true }],
+])('%s', (_, tasks, cachedBytes, taskMs, expected) => {
+  expect(batchingFor({ attempts: Array(tasks), cachedBytes }, 2, taskMs)).toEqual(expected);
 });

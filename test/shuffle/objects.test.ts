@@ -30,10 +30,10 @@ test('each map task writes one object, and a reducer reads its ranges a few at a
     ranges.push(sliceBlob(await spool.store(scratch, 'shuffle', 0), offsets[2], offsets[3]));
   }
   const pairs = [];
-  for await (const frame of scratch.frames(ranges)) {
+  await scratch.eachFrame(ranges, (frame) => {
     const [[key], [value] = [key]] = codec.decodeFrame(frame);
     pairs.push([key, value]);
-  }
+  });
   expect(pairs).toEqual(maps.map((map) => [2, map]));
   expect([objects.size, reads.most]).toEqual([100, 16]);
   expect(reads.bytes).toBeLessThan([...objects.values()].reduce((sum, bytes) => sum + bytes.length, 0) / 3);

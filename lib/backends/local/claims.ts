@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { codeOf } from '../../errors.ts';
 import type { RunFolder } from './run-folder.ts';
@@ -50,8 +50,13 @@ export function heartbeat(folder: RunFolder, number: number): void {
   utimesSync(folder.pathOf(`claim-${number}`), now, now);
 }
 
+/** The file that shows, by being there, that another process has taken the run up. */
+export function nextClaimPath(folder: RunFolder, number: number): string {
+  return folder.pathOf(`claim-${number + 1}`);
+}
+
 export function isClaimedLater(folder: RunFolder, number: number): boolean {
-  return folder.has(`claim-${number + 1}`);
+  return existsSync(nextClaimPath(folder, number));
 }
 
 export function latestClaim(folder: RunFolder): ClaimState {

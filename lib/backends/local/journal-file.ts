@@ -1,21 +1,20 @@
-import { appendFileSync, existsSync, openSync, readFileSync, statSync, truncateSync } from 'node:fs';
+import { existsSync, openSync, readFileSync, statSync, truncateSync } from 'node:fs';
 import { ByteWriter, FrameSplitter } from '../../codec/bytes.ts';
 import type { JournalStore, Page } from '../../driver/ports.ts';
-import { DiskStorage } from '../../storage/disk.ts';
+import { DiskStorage, writeAll } from '../../storage/disk.ts';
 import type { EventPage } from '../backend.ts';
-import { isClaimedLater } from './claims.ts';
+import { nextClaimPath } from './claims.ts';
 import type { RunFolder } from './run-folder.ts';
 
 /** Pages as frames in one file, and their events as lines of JSON in another. One process drives a run at a time. */
 export class JournalFile implements JournalStore {
   private readonly path: string;
+  private readonly nextClaim: string;
   private readonly states: number;
   private readonly events: number;
 
-  constructor(
-    private readonly folder: RunFolder,
-    private readonly resumes: number,
-  ) {
+  constructor(folder: RunFolder, resumes: number) {
+    this.nextClaim = nextClaimPath(folder, resumes);
     this.path = folder.pathOf('journal');
     this.states = openSync(this.path, 'a');
     if (resumes > 0) dropHalfLine(folder);
@@ -23,16 +22,18 @@ export class JournalFile implements JournalStore {
   }
 
   async append(_number: number, { state, events }: Page): Promise<boolean> {
-    if (isClaimedLater(this.folder, this.resumes)) return false;
+    if (existsSync(this.nextClaim)) return false;
     const out = new ByteWriter();
     out.frame(() => out.raw(state));
-    appendFileSync(this.states, out.view());
-    if (events.length > 0) appendFileSync(this.events, events.map((event) => `${JSON.stringify(event)}\n`).join(''));
+    writeAll(this.states, out.view());
+    let lines = '';
+    for (const event of events) lines += `${JSON.stringify(event)}\n`;
+    writeAll(this.events, Buffer.from(lines));
     return true;
   }
 
   async read(from: number): Promise<Uint8Array[]> {
-    const pages = [...new FrameSplitter().feed(readFileSync(this.path))];
+    const pages = new FrameSplitter().feed(readFileSync(this.path));
     // A process that was killed may have left half a page.
     truncateSync(
       this.path,

@@ -32,12 +32,9 @@ export interface RunSetup {
 
 /** The `workerData` of a task thread. */
 export interface TaskThreadData {
-  /** Shared: the place in its batch of the attempt that the thread is running, for when it dies without a word. */
-  readonly runningAt: Int32Array;
+  /** The memory of its `BatchCursor`. */
+  readonly cursor: Int32Array;
 }
-
-/** A task thread starts no further attempt of a batch after this long, and answers with what it has. */
-export const BATCH_MS = 5;
 
 export interface ToTask {
   readonly setup?: RunSetup;

@@ -2,6 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { codeOf } from '../../errors.ts';
 import { installedPath } from '../../installation.ts';
 import { type Attempt, lostAttempt, type TaskOutcome } from '../../plan/stage.ts';
+import { BatchCursor } from './batch-cursor.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 
 /** A small budget makes operators spill sooner, and does not shrink the heap below this. */
@@ -19,7 +20,7 @@ export class PoolThread {
   isAlive = true;
   private plan: Uint8Array | undefined;
   private readonly worker: Worker;
-  private readonly data: TaskThreadData = { runningAt: new Int32Array(new SharedArrayBuffer(4)) };
+  private readonly cursor = new BatchCursor();
 
   constructor(
     memoryBytes: number,
@@ -27,7 +28,7 @@ export class PoolThread {
   ) {
     const heapMiB = Math.max(MIN_HEAP_MIB, Math.ceil((1.25 * memoryBytes) / 2 ** 20));
     this.worker = new Worker(installedPath('dist', 'task-thread.cjs'), {
-      workerData: this.data,
+      workerData: { cursor: this.cursor.shared } satisfies TaskThreadData,
       resourceLimits: { maxOldGenerationSizeMb: heapMiB, maxYoungGenerationSizeMb: YOUNG_HEAP_MIB },
     });
     this.worker.on('message', ({ outcomes, isLast }: FromTask) => {
@@ -51,21 +52,26 @@ export class PoolThread {
   }
 
   send(plan: Uint8Array, attempts: readonly Attempt[]): void {
-    this.data.runningAt[0] = 0;
+    this.cursor.open();
     this.worker.postMessage({ plan: plan === this.plan ? undefined : plan, attempts } satisfies ToTask);
     this.plan = plan;
     this.batch = attempts;
     this.sinceMs = performance.now();
   }
 
+  /** Takes back the attempts that the thread has not started. */
+  recall(): Attempt[] {
+    const { batch } = this;
+    const started = this.cursor.close() ?? batch.length;
+    this.batch = batch.slice(0, started);
+    return batch.slice(started);
+  }
+
   /** Ends the thread, and blames the attempt that it was running. */
   fail(message: string): void {
-    const running = this.batch[Atomics.load(this.data.runningAt, 0)];
-    this.settle(
-      running ? [lostAttempt(running, message)] : [],
-      this.batch.filter((attempt) => attempt !== running),
-      true,
-    );
+    const unstarted = this.recall();
+    const lost = this.batch.slice(-1).map((attempt) => lostAttempt(attempt, message));
+    this.settle(lost, [...this.batch.slice(0, -1), ...unstarted], true);
   }
 
   stop(): void {

@@ -5,11 +5,13 @@ import { plainCodec } from '../../codec/codec.ts';
 import type { Attempt, StagePlan, TaskOutcome } from '../../plan/stage.ts';
 import { Meter } from '../../runs/usage.ts';
 import { TaskWorker } from '../../task/worker.ts';
+import { BatchCursor } from './batch-cursor.ts';
 import { LocalTable } from './local-table.ts';
-import { BATCH_MS, type FromTask, type RunSetup, type TaskThreadData, type ToTask } from './messages.ts';
+import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 import { RunFolder } from './run-folder.ts';
 
 const port = parentPort as MessagePort;
+const cursor = new BatchCursor((workerData as TaskThreadData).cursor);
 const outcomes: TaskOutcome[] = [];
 let worker: TaskWorker;
 let plan: StagePlan;
@@ -44,18 +46,17 @@ function crash(error: unknown): void {
 }
 
 async function runBatch(attempts: readonly Attempt[]): Promise<void> {
-  const deadlineMs = performance.now() + BATCH_MS;
   // With nothing to keep the thread alive, a task that waits for ever reaches `beforeExit`.
   port.unref();
   for (const attempt of attempts) {
-    Atomics.store((workerData as TaskThreadData).runningAt, 0, outcomes.length);
+    if (outcomes.length > 0 && !cursor.advance(outcomes.length)) break;
     running = attempt;
     const outcome = await worker.run(plan, attempt);
     // A rejection that the task left unhandled comes out on this turn, and is then the task's own.
     await setImmediate();
     if (running !== attempt) return;
     outcomes.push(outcome);
-    if (outcome.failure || performance.now() > deadlineMs) break;
+    if (outcome.failure) break;
   }
   answer(false);
 }

@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
 import type { Round, Sequencer } from '../../driver/ports.ts';
 import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
-import { BATCH_MS, type PoolSize, type RunSetup } from './messages.ts';
+import { BATCH_MS, batchingFor, meanDurationMs } from './batching.ts';
+import type { PoolSize, RunSetup } from './messages.ts';
 import { PoolThread } from './pool-thread.ts';
 
 /** How long finished tasks may wait before the driver records them. */
@@ -9,13 +10,13 @@ const REPORT_MS = 250;
 const COMMIT_MS = 5000;
 /** How long an idle thread leaves a task for the thread that holds its cached partition. */
 const LOCALITY_WAIT_MS = 500;
-const MAX_BATCH = 16;
 
 /** Runs attempts on worker threads. */
 export class ThreadPool implements Sequencer {
   /** Threads beyond the machine's cores start when they are first needed, and so do replacements. */
   private readonly threads: (PoolThread | undefined)[];
   private readonly timer: NodeJS.Timeout = setInterval(() => this.advance(), REPORT_MS).unref();
+  private readonly recallTimer: NodeJS.Timeout = setTimeout(() => this.advance(), BATCH_MS + 1).unref();
   private setup: RunSetup | undefined;
   private round: Round | undefined;
   private waiting: Attempt[] = [];
@@ -23,8 +24,8 @@ export class ThreadPool implements Sequencer {
   private report: ((outcomes: TaskOutcome[]) => void) | undefined;
   private askedAtMs = 0;
   private stageStartedAtMs = 0;
-  /** Waking a thread costs as much as a tiny task. While tasks are that quick, a thread gets several at once. */
-  private areTasksQuick = false;
+  /** How long the next task is likely to take, going by the last. */
+  private taskMs = Infinity;
   private suspendedAtMs = performance.now();
 
   constructor(private readonly size: PoolSize) {
@@ -74,7 +75,7 @@ export class ThreadPool implements Sequencer {
 
   private advance(): void {
     const nowMs = performance.now();
-    this.endOverdueTasks(nowMs);
+    this.checkOverdue(nowMs);
     const hasFailure = this.finished.some((outcome) => outcome.failure);
     if (!hasFailure)
       for (let at = 0; at < this.threads.length; at++) if (!isBusy(this.threads[at])) this.dispatch(at, nowMs);
@@ -86,21 +87,26 @@ export class ThreadPool implements Sequencer {
     this.report = undefined;
   }
 
-  private endOverdueTasks(nowMs: number): void {
+  /** Shares out a batch that is slower than expected, and ends a task that is past its time limit. */
+  private checkOverdue(nowMs: number): void {
     const timeoutMs = this.setup?.record.settings.taskTimeoutMs ?? Infinity;
     for (const thread of this.threads) {
-      if (!thread || !isBusy(thread) || nowMs - thread.sinceMs <= timeoutMs) continue;
-      thread.fail(`the task ran out of time (${timeoutMs / 1000} s); use more partitions, or raise --task-timeout`);
+      if (!thread || !isBusy(thread) || nowMs - thread.sinceMs < BATCH_MS) continue;
+      const unstarted = thread.recall();
+      if (unstarted.length > 0) this.taskMs = Infinity;
+      this.waiting.unshift(...unstarted);
+      if (nowMs - thread.sinceMs > timeoutMs)
+        thread.fail(`the task ran out of time (${timeoutMs / 1000} s); use more partitions, or raise --task-timeout`);
     }
   }
 
   private dispatch(at: number, nowMs: number): void {
     const { round, waiting, threads } = this;
     if (!round || waiting.length === 0) return;
-    const wanted = this.areTasksQuick ? Math.min(MAX_BATCH, Math.ceil(round.attempts.length / threads.length)) : 1;
+    const { size, isPinned } = batchingFor(round, threads.length, this.taskMs);
     const batch: Attempt[] = [];
-    for (let next = 0; next < waiting.length && batch.length < wanted; ) {
-      if (!round.usesCache || waiting[next].partition % threads.length === at) batch.push(...waiting.splice(next, 1));
+    for (let next = 0; next < waiting.length && batch.length < size; ) {
+      if (!isPinned || waiting[next].partition % threads.length === at) batch.push(...waiting.splice(next, 1));
       else next++;
     }
     const idleMs = nowMs - Math.max(this.stageStartedAtMs, threads[at]?.sinceMs ?? 0);
@@ -109,13 +115,14 @@ export class ThreadPool implements Sequencer {
     const thread = threads[at]?.isAlive ? threads[at] : this.spawn();
     threads[at] = thread;
     thread.send(round.plan, batch);
+    if (batch.length > 1) this.recallTimer.refresh();
   }
 
   private spawn(): PoolThread {
     const thread = new PoolThread(this.size.memoryBytes, (outcomes, unrun) => {
       this.finished.push(...outcomes);
       this.waiting.unshift(...unrun);
-      this.areTasksQuick = outcomes.every(({ stats }) => stats !== undefined && stats.durationMs < BATCH_MS / 2);
+      this.taskMs = meanDurationMs(outcomes);
       this.advance();
     });
     if (this.setup) thread.setUp(this.setup);
