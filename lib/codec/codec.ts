@@ -12,9 +12,9 @@ export class Codec {
   constructor(private readonly classes: ClassTable) {}
 
   encode(value: unknown): Uint8Array {
-    const out = new ByteWriter();
+    const out = takeWriter();
     writeValues(out, [value], this.classes);
-    return out.view().slice();
+    return finish(out);
   }
 
   decode<T = unknown>(bytes: Uint8Array): T {
@@ -23,15 +23,13 @@ export class Codec {
 
   /** One length-prefixed frame. Frames may be laid end to end. */
   encodeFrame(...columns: Columns): Uint8Array {
-    const out = scratch;
-    out.length = 0;
+    const out = takeWriter();
     out.frame(() => {
       out.count(columns.length);
       out.count(columns[0].length);
       for (const column of columns) writeColumn(out, column, this.classes);
     });
-    if (out.length > MAX_SCRATCH_BYTES) scratch = new ByteWriter();
-    return out.view().slice();
+    return finish(out);
   }
 
   /** Takes a frame without its length, as `FrameSplitter` yields it. */
@@ -39,7 +37,9 @@ export class Codec {
     const input = new ByteReader(frame);
     const width = input.count();
     const count = input.count();
-    return Array.from({ length: width }, () => readColumn(input, count, this.classes));
+    const columns: unknown[][] = [];
+    while (columns.length < width) columns.push(readColumn(input, count, this.classes));
+    return columns;
   }
 
   *decodeFrames(bytes: Uint8Array): Generator<unknown[][]> {
@@ -58,8 +58,21 @@ export class Codec {
   }
 }
 
-const MAX_SCRATCH_BYTES = 8 * 2 ** 20;
-let scratch = new ByteWriter();
+const MAX_SPARE_BYTES = 8 * 2 ** 20;
+/** Absent while it is in use: a getter in a record may itself encode something. */
+let spare: ByteWriter | undefined;
+
+function takeWriter(): ByteWriter {
+  const out = spare ?? new ByteWriter();
+  spare = undefined;
+  out.length = 0;
+  return out;
+}
+
+function finish(out: ByteWriter): Uint8Array {
+  if (out.length <= MAX_SPARE_BYTES) spare = out;
+  return out.view().slice();
+}
 
 function isPrimitive(value: unknown): boolean {
   return typeof value !== 'object' || value === null;

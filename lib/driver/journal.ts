@@ -165,7 +165,7 @@ export class Journal {
 
   /** An event from code that a replay skips. */
   report(body: RunEventBody): void {
-    const event = { ...masked(body, this.ports.record.settings.envNames), atMs: Date.now() };
+    const event = { atMs: Date.now(), ...masked(body, this.ports.record.settings.envNames) };
     this.events.push(event);
     this.ports.observe(event);
   }

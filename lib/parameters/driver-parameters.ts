@@ -84,6 +84,7 @@ export class DriverParameters implements ParameterHooks {
 
   async beforeTasks(isLive: boolean): Promise<void> {
     const { scratch } = this.session;
+    if (this.due.size + this.dueSnapshots.size === 0) return this.versions.collectGarbage(isLive);
     const states = [...this.due].filter((state) => state.canDriverPublish);
     const snapshots = isLive ? [...this.dueSnapshots] : [];
     this.due.clear();

@@ -51,10 +51,11 @@ export class Versions {
   /** Call it only when the steps that made the objects useless are committed. */
   async collectGarbage(isLive: boolean): Promise<void> {
     const { scratch } = this.session;
+    if (this.garbage.size === 0) return;
     const paths = Array.from(this.garbage, (key) => scratch.pathOf(key));
     this.garbage.clear();
     // Whatever stays goes with the rest of the run's scratch data.
-    if (isLive && paths.length > 0) await scratch.storage.delete(paths).catch(() => {});
+    if (isLive) await scratch.storage.delete(paths).catch(() => {});
   }
 
   async transform(

@@ -64,7 +64,7 @@ export class AwsEstimate {
     } else if (event.kind === 'stage-end') {
       this.driverSinceMs = event.atMs;
       // Pushes are summed before they are written. A model that tasks pull is taken to change once a stage.
-      for (const cells of [stage.mostCellsPushed, stage.mostCellsPulled]) meter.add(timed(0, modelWrites(cells)));
+      for (const cells of [stage.mostCellsPushed, stage.mostCellsPulled]) if (cells > 0) meter.add(timed(0, modelWrites(cells)));
     }
   }
 
@@ -79,7 +79,8 @@ export class AwsEstimate {
   }
 
   private taskUsage(stage: RunningStage, stats: TaskStats | undefined): Usage {
-    const usage = addUsage(noUsage(), { lambdaRequests: 1, stateTransitions: 1 });
+    const usage = noUsage();
+    usage.lambdaRequests = usage.stateTransitions = 1;
     // A wide stage starts an execution for each task, and takes its outcome through S3.
     if (stage.summary.tasks > INLINE_TASKS) addUsage(usage, { stateTransitions: 1, s3Writes: 1, s3Reads: 1 });
     if (!stats) return timed(0, usage);

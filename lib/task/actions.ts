@@ -39,15 +39,15 @@ export async function runAction(task: TaskScope): Promise<Result> {
     case 'shuffle':
       return shuffle(task, action);
     case 'count':
-      return store(task, await count(task));
+      return { result: await store(task, await count(task)) };
     case 'fold':
-      return storeBytes(task, task.codec.encodeFrame(await fold(task, action)));
+      return { result: await storeBytes(task, task.codec.encodeFrame(await fold(task, action))) };
     case 'foreach':
-      return store(task, await foreach(task, action));
+      return { result: await store(task, await foreach(task, action)) };
     case 'save':
-      return store(task, await save(task, action));
+      return { result: await store(task, await save(task, action)) };
     case 'sampleKeys':
-      return store(task, await sampleKeys(task, action));
+      return { result: await store(task, await sampleKeys(task, action)) };
   }
 }
 
@@ -59,13 +59,13 @@ function run(task: TaskScope, sink: Sink | End): Promise<void> {
   );
 }
 
-function store(task: TaskScope, value: unknown): Promise<Result> {
+function store(task: TaskScope, value: unknown): Promise<Blob> {
   return storeBytes(task, task.codec.encode(value));
 }
 
-async function storeBytes(task: TaskScope, bytes: Uint8Array): Promise<Result> {
+function storeBytes(task: TaskScope, bytes: Uint8Array): Promise<Blob> {
   task.stats.bytesOut += bytes.length;
-  return { result: await task.scratch.put('result', bytes) };
+  return task.scratch.put('result', bytes);
 }
 
 async function collect(task: TaskScope, { limit }: ActionOf<'collect'>): Promise<Blob> {

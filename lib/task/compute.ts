@@ -116,7 +116,7 @@ export class Computation {
     return buffer;
   }
 
-  private async cached(operator: CacheOperator, parent: number, partition: number): Promise<Blob> {
+  private cached(operator: CacheOperator, parent: number, partition: number): Blob | Promise<Blob> {
     const compute = (consume: Consumer): Promise<void> => this.run(parent, partition, inBatchesTo(consume));
     return (
       storedPartition(this.task, operator, partition) ?? storePartition(this.task, operator.rdd, partition, compute)

@@ -1,7 +1,7 @@
 import type { Codec } from '../codec/codec.ts';
 import { PermanentError } from '../errors.ts';
 import type { StagePlan } from '../plan/stage.ts';
-import type { Scratch } from '../storage/scratch.ts';
+import type { Blob, Scratch } from '../storage/scratch.ts';
 import type { Fn } from './fuse.ts';
 
 /** A task's counterparts of broadcasts and accumulators. */
@@ -42,6 +42,7 @@ export class TaskAccumulators {
   }
 
   encode(): Uint8Array | undefined {
+    if (this.totals.size === 0) return undefined;
     const updates = [...this.totals].filter(([, total]) => total.isStarted).map(([id, { value }]) => [id, value]);
     return updates.length > 0 ? this.codec.encode(updates) : undefined;
   }
@@ -63,23 +64,20 @@ export class WorkerBroadcasts {
     };
   }
 
-  /** Fetches those that a stage uses and this worker lacks. Of the others, the newest stay, up to `spareBytes`. */
-  async fetch(
-    used: StagePlan['broadcasts'],
-    scratch: Scratch,
-    revive: (closure: { bytes: Uint8Array }) => unknown,
-    spareBytes: number,
-  ): Promise<void> {
+  /** Of those that a stage does not use, the newest stay, up to `spareBytes`. */
+  trim(used: StagePlan['broadcasts'], spareBytes: number): void {
+    if (this.fetched.size === 0) return;
     let spare = spareBytes;
     for (const [id, { bytes }] of [...this.fetched].reverse()) {
       if (used.some(([usedId]) => usedId === id)) continue;
       spare -= Math.max(bytes, MIN_BROADCAST_BYTES);
       if (spare < 0) this.fetched.delete(id);
     }
-    for (const [id, blob] of used) {
-      if (this.fetched.has(id)) continue;
-      const bytes = await scratch.get(blob);
-      this.fetched.set(id, { value: revive({ bytes }), bytes: bytes.length });
-    }
+  }
+
+  async fetch(id: number, blob: Blob, scratch: Scratch, revive: (closure: { bytes: Uint8Array }) => unknown): Promise<void> {
+    if (this.fetched.has(id)) return;
+    const bytes = await scratch.get(blob);
+    this.fetched.set(id, { value: revive({ bytes }), bytes: bytes.length });
   }
 }

@@ -11,7 +11,7 @@ import { SegmentReader } from '../parameters/segments.ts';
 import type { ParameterTable } from '../parameters/table.ts';
 import { TaskParameters } from '../parameters/task-parameters.ts';
 import { natives } from '../plan/natives.ts';
-import type { Attempt, Callback, StagePlan, TaskOutcome, TaskOutput } from '../plan/stage.ts';
+import type { Attempt, Callback, StagePlan, TaskFailure, TaskOutcome, TaskOutput } from '../plan/stage.ts';
 import { type Random, seededRandom } from '../random.ts';
 import { redirectConsole } from '../runs/console.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';
@@ -105,7 +105,8 @@ export class TaskWorker {
     const { settings, spillFolder, meter } = this.ports;
     const stats = startStats();
     const spills = new SpillFolder(spillFolder);
-    let ending: Pick<TaskOutcome, 'output' | 'failure'>;
+    let output: TaskOutput | undefined;
+    let failure: TaskFailure | undefined;
     try {
       await this.load();
       if (plan.imports.length > 0) await this.factories.import(plan.imports);
@@ -113,15 +114,15 @@ export class TaskWorker {
       reseed(settings.seed, plan.stage, partition);
       host.partitions.budgetBytes = settings.memoryBytes * CACHE_SHARE;
       setTaskContext({ stage: plan.stage, partition, attempt });
-      ending = { output: await this.execute(plan, { partition, attempt }, stats, spills) };
+      output = await this.execute(plan, { partition, attempt }, stats, spills);
     } catch (error) {
-      ending = { failure: { ...this.script.report(error), isPermanent: error instanceof PermanentError } };
+      failure = { ...this.script.report(error), isPermanent: error instanceof PermanentError };
     }
     setTaskContext(undefined);
     spills.clear();
     stats.spilledBytes = spills.spilledBytes;
     stats.durationMs = performance.timeOrigin + performance.now() - stats.startedAtMs;
-    return { partition, attempt, ...ending, logs: host.logs, stats, usage: meter.takeAny() };
+    return { partition, attempt, output, failure, logs: host.logs, stats, usage: meter.takeAny() };
   }
 
   /** The outcome of an attempt whose code threw outside the task's own promise. */
@@ -158,7 +159,8 @@ export class TaskWorker {
       const made = { arg: source.arg, inner: source.inner && revive(source.inner), partition: ofPartition };
       return { code: `${source.native} ${source.inner?.code}`, call: natives[source.native](made as never) as Fn };
     };
-    await this.broadcasts.fetch(plan.broadcasts, scratch, revive, settings.memoryBytes * OPERATOR_SHARE);
+    this.broadcasts.trim(plan.broadcasts, settings.memoryBytes * OPERATOR_SHARE);
+    for (const [id, blob] of plan.broadcasts) await this.broadcasts.fetch(id, blob, scratch, revive);
     // After the broadcasts, which may hold older values of the variables that the classes read.
     if (plan.classes) revive(plan.classes);
     const task: TaskScope = {
@@ -179,13 +181,9 @@ export class TaskWorker {
     const result = await runAction(task);
     if (plan.isSilent) return { ...result, cached: [], skipped: 0, isRandom: host.random !== undefined };
     const updates = accumulators.encode();
-    return {
-      ...result,
-      ...(updates && { accumulators: await scratch.put('accumulators', updates) }),
-      ...(parameters.isUsed && { parameterWrites: await parameters.finish() }),
-      cached: task.cached,
-      skipped: task.skipped,
-    };
+    let output: TaskOutput = { cached: task.cached, skipped: task.skipped, ...result };
+    if (updates) output = { ...output, accumulators: await scratch.put('accumulators', updates) };
+    return parameters.isUsed ? { ...output, parameterWrites: await parameters.finish() } : output;
   }
 }
 

@@ -5,7 +5,7 @@ import type { TaskOutcome } from '../../plan/stage.ts';
 export const BATCH_MS = 5;
 const MAX_BATCH = 16;
 /** A stage shorter than this ends sooner on one thread than when it is shared out. */
-const UNSHARED_MS = 1;
+const UNSHARED_MS = 2;
 /** Caches this small are no burden on a thread that holds all their partitions. */
 const SMALL_CACHE_BYTES = 2 ** 18;
 
