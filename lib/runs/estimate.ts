@@ -64,7 +64,8 @@ export class AwsEstimate {
     } else if (event.kind === 'stage-end') {
       this.driverSinceMs = event.atMs;
       // Pushes are summed before they are written. A model that tasks pull is taken to change once a stage.
-      for (const cells of [stage.mostCellsPushed, stage.mostCellsPulled]) if (cells > 0) meter.add(timed(0, modelWrites(cells)));
+      for (const cells of [stage.mostCellsPushed, stage.mostCellsPulled])
+        if (cells > 0) meter.add(timed(0, modelWrites(cells)));
     }
   }
 

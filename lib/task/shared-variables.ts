@@ -75,7 +75,12 @@ export class WorkerBroadcasts {
     }
   }
 
-  async fetch(id: number, blob: Blob, scratch: Scratch, revive: (closure: { bytes: Uint8Array }) => unknown): Promise<void> {
+  async fetch(
+    id: number,
+    blob: Blob,
+    scratch: Scratch,
+    revive: (closure: { bytes: Uint8Array }) => unknown,
+  ): Promise<void> {
     if (this.fetched.has(id)) return;
     const bytes = await scratch.get(blob);
     this.fetched.set(id, { value: revive({ bytes }), bytes: bytes.length });

@@ -55,6 +55,9 @@ export class RecordTooLarge extends Error {
 /** A window on a stream of bytes that moves forward by whole records. */
 export class BlockReader {
   private held: Buffer = Buffer.alloc(0);
+  /** The latest chunk. `held` ends where its first `used` bytes do. */
+  private chunk: Buffer = this.held;
+  private used = 0;
   private isEnded = false;
 
   /** The stream starts at `offset` of the text. */
@@ -95,14 +98,34 @@ export class BlockReader {
     return dropped;
   }
 
-  /** At least doubles what is held, so that a long record is not copied and searched over and over. */
+  /**
+   * Only the bytes around the seam of two chunks are copied. A copy at least doubles what is held, so that a long
+   * record is not copied and searched over and over.
+   */
   private async grow(): Promise<void> {
-    const pieces = this.held.length > 0 ? [this.held] : [];
-    for (let added = 0; added <= this.held.length && !this.isEnded; ) {
+    const { held } = this;
+    if (!(await this.hasMore())) return;
+    if (held.length <= this.used) {
+      this.held = this.chunk.subarray(this.used - held.length);
+      this.used = this.chunk.length;
+      return;
+    }
+    const pieces = [held];
+    for (let added = 0; added <= held.length && (await this.hasMore()); ) {
+      const piece = this.chunk.subarray(this.used, this.used + held.length + BLOCK_BYTES);
+      pieces.push(piece);
+      this.used += piece.length;
+      added += piece.length;
+    }
+    this.held = Buffer.concat(pieces);
+  }
+
+  private async hasMore(): Promise<boolean> {
+    while (this.used === this.chunk.length && !this.isEnded) {
       const { done, value } = await this.chunks.next();
       if (done) this.isEnded = true;
-      else added += pieces[pieces.push(value) - 1].length;
+      else [this.chunk, this.used] = [value, 0];
     }
-    this.held = pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+    return !this.isEnded;
   }
 }
