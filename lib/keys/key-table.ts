@@ -77,7 +77,7 @@ function isDirect(key: unknown): key is number {
  * compares keys by value, and has no limit of 2^24 entries.
  */
 export class KeyTable {
-  readonly keys: unknown[] = [];
+  keys: unknown[] = [];
   private direct = new Int32Array(0);
   private slots = new Int32Array(16 * SLOT_WORDS);
   private slotsUsed = 0;
@@ -119,6 +119,16 @@ export class KeyTable {
     if (isTuple(key) && !key.every((item) => this.items && this.items.find(item) >= 0)) return -1;
     this.describe(key, 0);
     return this.slots[this.slotOf(key, 0) + 3] - 1;
+  }
+
+  /** Empties the table and keeps its room, since growing costs as much as filling. An earlier `keys` stays as it is. */
+  clear(): void {
+    // Whole numbers may be few and far apart.
+    if (this.keys.length > this.slotsUsed) for (const key of this.keys) if (isDirect(key)) this.direct[key | 0] = 0;
+    this.keys = [];
+    this.slots.fill(0);
+    this.slotsUsed = 0;
+    this.items?.clear();
   }
 
   /** Each key's hash, by key number. */

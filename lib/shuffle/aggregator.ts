@@ -5,6 +5,13 @@ import { MAX_KEYS, MAX_SPILL_DEPTH, SPILL_BUCKETS, spillBucket } from './spillin
 import { inBatches, type PairConsumer, pairsOf, type Workspace } from './workspace.ts';
 
 const MAX_CHECK_INTERVAL = 65536;
+/**
+ * A full table with a key for nearly every record has combined nothing, at a cache miss and a promotion to the old
+ * heap for each. It is followed by small ones for several times as many records, and then a large one is tried again.
+ */
+const FUTILE_KEYS_A_RECORD = 0.9;
+const SMALL_TABLE_KEYS = 2 ** 14;
+const SMALL_TABLE_SPAN = 16;
 
 /** Adds a run of pairs to an aggregator's values, given the number that its table has for each key. */
 export type Updater = (
@@ -31,10 +38,10 @@ const numbers = new Int32Array(KEYS_AT_ONCE);
  * by hash, to be merged one bucket at a time.
  */
 export class Aggregator {
-  private table = new KeyTable();
   private values: unknown[];
   private records = 0;
   private nextCheck = 0;
+  private recordsForSmallTables = 0;
   private spilled: Buckets | undefined;
 
   constructor(
@@ -42,6 +49,7 @@ export class Aggregator {
     private readonly reducer: Reducer,
     private readonly overflow?: PairConsumer,
     private readonly depth = 0,
+    private table: KeyTable = new KeyTable(),
   ) {
     this.values = reducer.newValues();
   }
@@ -63,13 +71,12 @@ export class Aggregator {
       return;
     }
     this.spill();
+    // The buckets need less room than the table that overflowed.
+    this.table = new KeyTable();
+    const merging = { ...this.reducer, update: this.reducer.merge };
     for (let bucket = 0; bucket < SPILL_BUCKETS; bucket++) {
-      const merged = new Aggregator(
-        this.workspace,
-        { ...this.reducer, update: this.reducer.merge },
-        undefined,
-        this.depth + 1,
-      );
+      this.table.clear();
+      const merged = new Aggregator(this.workspace, merging, undefined, this.depth + 1, this.table);
       for (const frame of this.spilled.frames(bucket)) merged.add(...pairsOf(frame));
       merged.drain(consume);
     }
@@ -79,23 +86,26 @@ export class Aggregator {
   private checkSize(): void {
     const { keys } = this.table;
     const bytes = this.table.bytes + estimateItems(keys) + estimateItems(this.values);
-    const isFull = bytes > this.workspace.budgetBytes || keys.length > MAX_KEYS;
+    const mostKeys = this.recordsForSmallTables > 0 ? SMALL_TABLE_KEYS : MAX_KEYS;
+    const isFull = bytes > this.workspace.budgetBytes || keys.length > mostKeys;
     if (isFull && this.depth < MAX_SPILL_DEPTH && (keys.length > 1 || this.depth === 0)) this.spill();
     this.nextCheck = this.records + Math.min(MAX_CHECK_INTERVAL, this.records / 8);
   }
 
   private spill(): void {
-    const { table, values } = this;
-    this.table = new KeyTable();
+    const { table, values, records } = this;
+    const isFutile = this.recordsForSmallTables <= 0 && table.keys.length > FUTILE_KEYS_A_RECORD * records;
+    this.recordsForSmallTables = isFutile ? SMALL_TABLE_SPAN * records : this.recordsForSmallTables - records;
+    if (this.overflow) inBatches(table.keys, values, this.overflow);
+    else {
+      this.spilled ??= new Buckets(SPILL_BUCKETS, this.workspace, 0);
+      const bucketOf = table.hashes().map((hash) => spillBucket(hash, this.depth));
+      this.spilled.scatter(table.keys, values, bucketOf);
+      this.spilled.flush();
+    }
+    if (isFutile) this.table = new KeyTable();
+    else table.clear();
     this.values = this.reducer.newValues();
     this.records = 0;
-    if (this.overflow) {
-      inBatches(table.keys, values, this.overflow);
-      return;
-    }
-    this.spilled ??= new Buckets(SPILL_BUCKETS, this.workspace, 0);
-    const bucketOf = table.hashes().map((hash) => spillBucket(hash, this.depth));
-    this.spilled.scatter(table.keys, values, bucketOf);
-    this.spilled.flush();
   }
 }
