@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { recordsFile, wordsFile } from './data.ts';
-import { median, printHeader, printRow, runKindling, toMeasurement } from './process.ts';
+import { median, printHeader, printRow, runKindling, timeSideBySide, toMeasurement } from './process.ts';
 import { clearOutput, OUTPUT, readSortedOutput } from './sorted-output.ts';
 
 /** npm run bench:growth -- [CHECK...] [--runs N]. Kindling against itself: more data, more threads, harder keys, less memory. */
@@ -30,6 +30,16 @@ function ratio(subject: Job, baseline: Job): string {
   return `${(a / b).toFixed(2)} (${a.toFixed(1)} s over ${b.toFixed(1)} s)`;
 }
 
+/** Two processes of one thread share nothing, so their gain over one is all that the machine has to give. */
+async function twoThreadsOverOne(): Promise<string> {
+  const time = (copies: number, threads: number): Promise<number> =>
+    timeSideBySide(copies, 'word-count', [wordsFile(2.5), '--parallelism', String(threads)]);
+  const turns: number[][] = [];
+  while (turns.length < Number(values.runs)) turns.push([await time(1, 1), await time(1, 2), await time(2, 1)]);
+  const [one, two, apart] = [0, 1, 2].map((which) => median(turns.map((turn) => turn[which])));
+  return `${(one / two).toFixed(2)} (${one.toFixed(1)} s over ${two.toFixed(1)} s); two processes gain ${((2 * one) / apart).toFixed(2)}`;
+}
+
 function peakMemory(job: Job): { text: string; answer: readonly number[] } {
   const finished = runKindling(...withThreads([...job, ...SMALL_MEMORY]), ['--import', REPORT_PEAK]);
   const kibibytes = Number(finished.stderr.trim().split('\n').at(-1));
@@ -49,7 +59,7 @@ const sort = (scale: number, ...flags: string[]): Job => ['sort', recordsFile(sc
 const CHECKS: Readonly<Record<string, readonly [goal: string, measure: () => string | Promise<string>]>> = {
   'ten-times-words': ['12 at most', () => ratio(words(2.5, ...SMALL_MEMORY), words(0.25, ...SMALL_MEMORY))],
   'ten-times-sort': ['12 at most', () => ratio(sort(20 / 3, ...SMALL_MEMORY), sort(2 / 3, ...SMALL_MEMORY))],
-  'one-thread': ['1.7 at least', () => ratio(words(2.5, '--parallelism', '1'), words(2.5))],
+  'one-thread': ['1.7 at least', twoThreadsOverOne],
   accented: ['2 at most', () => ratio(['word-count', wordsFile(1, 'accented')], words(1))],
   cjk: ['2 at most', () => ratio(['word-count', wordsFile(1, 'cjk')], words(1))],
   'array-keys': ['2 at most', () => ratio(['array-keys', wordsFile(1)], words(1))],

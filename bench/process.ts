@@ -1,5 +1,6 @@
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { installedPath } from '../lib/installation.ts';
 import { DATA_FOLDER } from './data.ts';
 
@@ -30,16 +31,24 @@ export function toMeasurement({ seconds, stdout }: Finished): Measurement {
   return { seconds, ...JSON.parse(stdout.slice(stdout.indexOf('{'))) };
 }
 
+const KINDLING_ENV = { KINDLING_HOME: join(DATA_FOLDER, 'home') };
+
+function kindlingCommand(job: string, args: readonly string[]): string[] {
+  return [installedPath('dist', 'run-job.cjs'), installedPath('bench', 'jobs', `${job}.ts`), '--quiet', ...args];
+}
+
 /** Runs one of `bench/jobs` as a user would. `nodeFlags` come before the command. */
 export function runKindling(job: string, args: readonly string[], nodeFlags: readonly string[] = []): Finished {
-  const command = [
-    ...nodeFlags,
-    installedPath('dist', 'run-job.cjs'),
-    installedPath('bench', 'jobs', `${job}.ts`),
-    '--quiet',
-    ...args,
-  ];
-  return timeProcess(process.execPath, command, { KINDLING_HOME: join(DATA_FOLDER, 'home') });
+  return timeProcess(process.execPath, [...nodeFlags, ...kindlingCommand(job, args)], KINDLING_ENV);
+}
+
+/** The seconds until `copies` processes, started together, have each run the job. */
+export async function timeSideBySide(copies: number, job: string, args: readonly string[]): Promise<number> {
+  const start = performance.now();
+  const env = { ...process.env, ...KINDLING_ENV };
+  const run = (): Promise<unknown> => promisify(execFile)(process.execPath, kindlingCommand(job, args), { env });
+  await Promise.all(Array.from({ length: copies }, run));
+  return (performance.now() - start) / 1000;
 }
 
 export function median(values: readonly number[]): number {

@@ -1,4 +1,5 @@
 import { type ByteReader, type ByteWriter, TYPED_ARRAYS, type TypedArray, typedArrayCode } from './bytes.ts';
+import { build, split } from './shape-loops.ts';
 import type { ClassTable } from './tags.ts';
 import { isRegularArray } from './value-encoder.ts';
 import { readValues, writeValues } from './values.ts';
@@ -46,17 +47,21 @@ function writeAlike(out: ByteWriter, values: Column, writeNested: (column: Colum
   if (typeof first === 'string') return writeStrings(out, values);
   if (typeof first !== 'object' || first === null) return false;
   const prototype: unknown = Object.getPrototypeOf(first);
-  for (const value of values) {
-    if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== prototype) return false;
-  }
   if (prototype === Array.prototype) return writeArrays(out, values as Column[], writeNested);
-  if (prototype === Object.prototype) return writeObjects(out, values as Record<string, unknown>[], writeNested);
-  const code = typedArrayCode(prototype);
-  if (code < 0) return false;
+  if (prototype === Object.prototype) return writeObjects(out, values, writeNested);
+  return typedArrayCode(prototype) >= 0 && writeTypedArrays(out, values as TypedArray[], prototype);
+}
+
+/** Here and below, a property is read before the prototype: V8 then knows the shape, and skips a slow call. */
+function writeTypedArrays(out: ByteWriter, arrays: readonly TypedArray[], prototype: unknown): boolean {
+  for (const array of arrays) {
+    if (!ArrayBuffer.isView(array) || array.length === undefined || Object.getPrototypeOf(array) !== prototype)
+      return false;
+  }
   out.byte(Layout.TypedArrays);
-  out.byte(code);
-  writeLengths(out, values as TypedArray[]);
-  for (const array of values as TypedArray[]) out.raw(array);
+  out.byte(typedArrayCode(prototype));
+  writeLengths(out, arrays);
+  for (const array of arrays) out.raw(array);
   return true;
 }
 
@@ -100,10 +105,13 @@ function writeArrays(out: ByteWriter, arrays: readonly Column[], writeNested: (c
   let areTuples = width <= MAX_TUPLE;
   let total = 0;
   for (const array of arrays) {
-    if (array.length !== width) areTuples = false;
-    total += array.length;
+    if (!Array.isArray(array)) return false;
+    const { length } = array;
+    if (Object.getPrototypeOf(array) !== Array.prototype || 'index' in array) return false;
+    if (length !== width) areTuples = false;
+    total += length;
   }
-  if (total > MAX_JOINED_LENGTH || arrays.some((array) => 'index' in array)) return false;
+  if (total > MAX_JOINED_LENGTH) return false;
   const items = concatenate(arrays);
   if (items.includes(undefined) && !isRegularArray(items)) return false;
   out.byte(areTuples ? Layout.Tuples : Layout.Lists);
@@ -127,22 +135,19 @@ function concatenate(arrays: readonly Column[]): unknown[] {
   return concatenate(parts.map(concatenate));
 }
 
-function writeObjects(
-  out: ByteWriter,
-  objects: readonly Record<string, unknown>[],
-  writeNested: (column: Column) => void,
-): boolean {
-  const names = Object.keys(objects[0]);
+function writeObjects(out: ByteWriter, values: Column, writeNested: (column: Column) => void): boolean {
+  const names = Object.keys(values[0] as object);
   if (names.length > MAX_PROPERTIES || names.includes('__proto__')) return false;
-  for (const object of objects) {
-    let at = 0;
-    for (const name in object) if (name !== names[at++]) return false;
-    if (at !== names.length) return false;
-  }
+  // Objects that are used as dictionaries would each have a loop compiled for nothing.
+  const second = values[1];
+  if (typeof second !== 'object' || second === null || Object.keys(second).some((name, at) => name !== names[at]))
+    return false;
+  const columns = split(values, names);
+  if (!columns) return false;
   out.byte(Layout.Objects);
   out.count(names.length);
-  for (const name of names) out.string(name);
-  for (const name of names) writeNested(objects.map((object) => object[name]));
+  for (const name of names) out.name(name);
+  for (const column of columns) writeNested(column);
   return true;
 }
 
@@ -164,26 +169,6 @@ function readOffsets(input: ByteReader, count: number): Uint32Array {
   offsets.set(input.byte() === 1 ? input.typed(Uint8Array, count) : input.typed(Uint32Array, count), 1);
   for (let i = 1; i <= count; i++) offsets[i] += offsets[i - 1];
   return offsets;
-}
-
-type RowBuilder = (count: number, ...columns: ArrayLike<unknown>[]) => unknown[];
-
-const MAX_BUILDERS = 1000;
-const builders = new Map<string, RowBuilder>();
-
-/**
- * Builds `count` values from an expression in `i` and the columns `c0`, `c1`… Each expression gets a loop of its
- * own, so that V8 sees one shape in it and makes objects as compact as a literal's.
- */
-function build(expression: string, count: number, columns: readonly ArrayLike<unknown>[]): unknown[] {
-  let builder = builders.get(expression);
-  if (!builder) {
-    if (builders.size >= MAX_BUILDERS) builders.clear();
-    const body = `const rows = []; for (let i = 0; i < count; i++) rows.push(${expression}); return rows;`;
-    builder = new Function('count', ...columns.map((_, at) => `c${at}`), body) as RowBuilder;
-    builders.set(expression, builder);
-  }
-  return builder(count, ...columns);
 }
 
 export function readColumn(input: ByteReader, count: number, classes: ClassTable): unknown[] {

@@ -129,3 +129,28 @@ test('bytes that end early are refused', () => {
   const bytes = codec.encode(['text', 1.5, Float64Array.of(1)]);
   for (let end = 0; end < bytes.length; end++) expect(() => codec.decode(bytes.subarray(0, end))).toThrow('ends early');
 });
+
+test.each(
+  Object.entries({
+    objects: [{ a: 1 }, [Object.assign(Object.create(null), { a: 1 }), { a: 1, b: 2 }, {}, { b: 1 }, ['a']]],
+    'empty objects': [{}, [new Map([[1, 2]]), new Date(1), []]],
+    arrays: [[1], [Int32Array.of(1), { 0: 1, length: 1 }, 'a', /a/.exec('a')]],
+    'typed arrays': [Uint8Array.of(1), [Buffer.of(1), Int8Array.of(1), new DataView(new ArrayBuffer(1)), [1]]],
+  }),
+)('a run of %s keeps one value of another kind, wherever it is', (_, [usual, others]) => {
+  for (const other of [...others, null, undefined, 1]) {
+    for (let at = 0; at < 5; at++) {
+      const values = Array(5).fill(usual).with(at, other);
+      expect([...codec.decodeFrames(codec.encodeFrame(values))]).toStrictEqual([[values]]);
+    }
+  }
+});
+
+test('thousands of distinct names and short strings come back, and encode the same the second time', () => {
+  const value = Object.fromEntries(
+    Array.from({ length: 3000 }, (_, n) => [`${n % 5 ? 'n' : '名'}${n}`, `é${n}`.repeat(n % 6)]),
+  );
+  const bytes = codec.encode(value);
+  equal(codec.decode(bytes), value);
+  equal(codec.encode(value), bytes);
+});
