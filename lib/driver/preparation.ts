@@ -4,9 +4,9 @@ import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Operator } from '../plan/stage.ts';
 import { MAX_BLOCKS, storeIndex } from '../shuffle/shuffle-index.ts';
 import type { BlobTable } from '../storage/scratch.ts';
-import type { Scheduler } from './scheduler.ts';
 import type { Call, Session } from './session.ts';
 import { partitioningOf } from './shuffles.ts';
+import type { StageSource } from './stage-source.ts';
 
 /** The work that some RDDs need, once, before a stage can compute them. */
 
@@ -36,7 +36,7 @@ export async function planFiles(session: Session, node: Lineage): Promise<number
 }
 
 /** Stores an RDD's values, counts its rows or runs its shuffle. Other RDDs need nothing, and give no operator. */
-export async function prepare(scheduler: Scheduler, outer: Call, node: Lineage): Promise<Operator | undefined> {
+export async function prepare(scheduler: StageSource, outer: Call, node: Lineage): Promise<Operator | undefined> {
   const { session } = scheduler;
   const { definition, name, site } = node;
   const [call, input] = [{ ...outer, name, site }, node.parents[0]];

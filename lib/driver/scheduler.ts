@@ -10,6 +10,7 @@ import { noteCaches } from './caches.ts';
 import { planFiles, prepare } from './preparation.ts';
 import type { Call, Session } from './session.ts';
 import { noteAccumulators, storeBroadcasts } from './shared-variables.ts';
+import type { StageOptions, StageSource } from './stage-source.ts';
 
 const MAX_OPERATORS_SHOWN = 50;
 const READS_AT_ONCE = 32;
@@ -23,15 +24,8 @@ export interface ParameterHooks {
   land(call: Call, handles: ReadonlySet<Handle>, outputs: readonly TaskOutput[]): Promise<void>;
 }
 
-export interface StageOptions {
-  /** All of them by default. */
-  readonly partitions?: readonly number[];
-  /** A pass that the job did not ask for, whose pushes and accumulator updates do not count. */
-  readonly isSilent?: boolean;
-}
-
 /** Cuts lineage into stages, and runs whatever a stage depends on before the stage itself. */
-export class Scheduler {
+export class Scheduler implements StageSource {
   lastFinishedStage = 0;
   private nextStage = 0;
 

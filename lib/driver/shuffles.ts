@@ -2,8 +2,8 @@ import type { Captured } from '../closures/closure.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Partitioning } from '../plan/stage.ts';
 import { type KeySample, rangeBounds } from '../shuffle/partitioners.ts';
-import type { Scheduler } from './scheduler.ts';
 import type { Call } from './session.ts';
+import type { StageSource } from './stage-source.ts';
 
 /** The driver's part in a shuffle: where map tasks send each key. */
 
@@ -11,7 +11,11 @@ import type { Call } from './session.ts';
 const SAMPLES_A_PARTITION = 400;
 const MAX_SAMPLES = 1_000_000;
 
-export async function partitioningOf(scheduler: Scheduler, call: Call, node: Lineage): Promise<Partitioning<Captured>> {
+export async function partitioningOf(
+  scheduler: StageSource,
+  call: Call,
+  node: Lineage,
+): Promise<Partitioning<Captured>> {
   const { partitions, placement } = layoutOf(node);
   if (placement) return placement.f ? { kind: 'custom', partitions, f: placement.f } : { kind: 'hash', partitions };
   const distribution = node.definition.kind === 'exchange' ? node.definition.distribution : undefined;

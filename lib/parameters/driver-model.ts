@@ -6,7 +6,7 @@ import { isS3Url } from '../storage/storage.ts';
 import type { Cells } from './cells.ts';
 import type { DriverParameters } from './driver-parameters.ts';
 import type { Model, Range, Shape } from './model.ts';
-import type { ModelAccess, Window } from './model-handle.ts';
+import type { Aggregation, DriverAccess, Window } from './model-handle.ts';
 import type { ModelState } from './model-state.ts';
 import { mergerOf, type PsFunc, type Reduction, type Transform } from './operations.ts';
 import type { Operand } from './pieces.ts';
@@ -14,12 +14,6 @@ import { cellCount, holding, within } from './segments.ts';
 import type { Values } from './values.ts';
 import type { UserFunction } from './versions.ts';
 import type { WriteBuffer } from './write-buffer.ts';
-
-interface Aggregation {
-  readonly zero: unknown;
-  readonly seq: unknown;
-  readonly comb: unknown;
-}
 
 function stateOf({ access }: Window): ModelState {
   return access.state as ModelState;
@@ -30,7 +24,7 @@ function operandOf(window: Window): Operand {
 }
 
 /** A model in the driver. Each call is checked at once, and takes effect in its turn among the job's actions. */
-export class DriverModel implements ModelAccess {
+export class DriverModel implements DriverAccess {
   readonly state: ModelState;
   readonly model: Model;
   private isDestroyed = false;

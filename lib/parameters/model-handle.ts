@@ -1,9 +1,8 @@
 import { HANDLE, type Handle } from '../closures/closure.ts';
 import type { Cells } from './cells.ts';
-import type { DriverModel } from './driver-model.ts';
 import type { CellType, Consistency, Model, Range } from './model.ts';
 import type { ModelState } from './model-state.ts';
-import type { Transform } from './operations.ts';
+import type { Reduction, Transform } from './operations.ts';
 import type { HandleState } from './protocol.ts';
 import { type CellArray, type CellValue, requireFactor, requireValue, toCellArray, type Values } from './values.ts';
 import type { WriteBuffer } from './write-buffer.ts';
@@ -20,7 +19,25 @@ export interface ModelAccess {
   readRange<R>(range: Range, copy: (cells: Cells) => R): Promise<R>;
   flush(): Promise<void>;
   /** Throws in a task. */
-  inDriver(method: string): DriverModel;
+  inDriver(method: string): DriverAccess;
+}
+
+/** What only the driver can do with a model. @internal */
+export interface DriverAccess extends ModelAccess {
+  nextSeed(): number;
+  duplicate(): DriverAccess;
+  transform(transform: Transform, target: Window, sources: readonly Window[], f?: unknown): Promise<void>;
+  reduce(reduction: Reduction, sources: readonly Window[], aggregation?: Aggregation): Promise<unknown>;
+  save(window: Window, path: string): Promise<void>;
+  load(window: Window, path: string): Promise<void>;
+  destroy(): Promise<void>;
+}
+
+/** @internal */
+export interface Aggregation {
+  readonly zero: unknown;
+  readonly seq: unknown;
+  readonly comb: unknown;
 }
 
 /** A vector or a matrix as cells of its model. @internal */
