@@ -58,8 +58,9 @@ test.each([
   ['so do the first of a run', 8, 1, Infinity, { size: 1, isPinned: true }],
   ['quick tasks go in equal shares', 8, 1, 0.5, { size: 4, isPinned: true }],
   ['a batch is a few milliseconds of work', 100, 0, 2, { size: 2, isPinned: false }],
+  ['or more, of tasks that no other thread would take', 100, 1, 50, { size: 4, isPinned: true, recallMs: 200 }],
   ['a tiny stage stays on one thread', 8, 1000, 0.05, { size: 8, isPinned: false }],
   ['unless it would draw a large cache there', 8, 2 ** 20, 0.05, { size: 4, isPinned: true }],
 ])('%s', (_, tasks, cachedBytes, taskMs, expected) => {
-  expect(batchingFor({ attempts: Array(tasks), cachedBytes }, 2, taskMs)).toEqual(expected);
+  expect(batchingFor({ attempts: Array(tasks), cachedBytes }, 2, taskMs)).toMatchObject(expected);
 });

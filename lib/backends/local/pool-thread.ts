@@ -15,8 +15,10 @@ export type BatchListener = (outcomes: readonly TaskOutcome[], unrun: readonly A
 /** The pool's handle on one task thread. */
 export class PoolThread {
   batch: readonly Attempt[] = [];
-  /** When the batch was sent, or, without one, when the last ended. */
+  /** When the batch was sent or cut short, or, without one, when the last ended. */
   sinceMs = 0;
+  /** When what is left of the batch should be recalled. */
+  recallAtMs = Infinity;
   isAlive = true;
   private plan: Uint8Array | undefined;
   private readonly worker: Worker;
@@ -51,12 +53,13 @@ export class PoolThread {
     this.worker.postMessage({ setup } satisfies ToTask);
   }
 
-  send(plan: Uint8Array, attempts: readonly Attempt[]): void {
+  send(plan: Uint8Array, attempts: readonly Attempt[], recallMs: number): void {
     this.cursor.open();
     this.worker.postMessage({ plan: plan === this.plan ? undefined : plan, attempts } satisfies ToTask);
     this.plan = plan;
     this.batch = attempts;
     this.sinceMs = performance.now();
+    this.recallAtMs = attempts.length > 1 ? this.sinceMs + recallMs : Infinity;
   }
 
   /** Takes back the attempts that the thread has not started. */
@@ -64,6 +67,9 @@ export class PoolThread {
     const { batch } = this;
     const started = this.cursor.close() ?? batch.length;
     this.batch = batch.slice(0, started);
+    this.recallAtMs = Infinity;
+    // The running task's time limit must not count the tasks before it.
+    if (started > 1) this.sinceMs = performance.now();
     return batch.slice(started);
   }
 

@@ -91,10 +91,11 @@ export class ThreadPool implements Sequencer {
   private checkOverdue(nowMs: number): void {
     const timeoutMs = this.setup?.record.settings.taskTimeoutMs ?? Infinity;
     for (const thread of this.threads) {
-      if (!thread || !isBusy(thread) || nowMs - thread.sinceMs < BATCH_MS) continue;
-      const unstarted = thread.recall();
-      if (unstarted.length > 0) this.taskMs = Infinity;
-      this.waiting.unshift(...unstarted);
+      if (!thread || !isBusy(thread)) continue;
+      if (nowMs >= thread.recallAtMs) {
+        this.waiting.unshift(...thread.recall());
+        this.taskMs = Infinity;
+      }
       if (nowMs - thread.sinceMs > timeoutMs)
         thread.fail(`the task ran out of time (${timeoutMs / 1000} s); use more partitions, or raise --task-timeout`);
     }
@@ -103,7 +104,7 @@ export class ThreadPool implements Sequencer {
   private dispatch(at: number, nowMs: number): void {
     const { round, waiting, threads } = this;
     if (!round || waiting.length === 0) return;
-    const { size, isPinned } = batchingFor(round, threads.length, this.taskMs);
+    const { size, isPinned, recallMs } = batchingFor(round, threads.length, this.taskMs);
     const batch: Attempt[] = [];
     for (let next = 0; next < waiting.length && batch.length < size; ) {
       if (!isPinned || waiting[next].partition % threads.length === at) batch.push(...waiting.splice(next, 1));
@@ -114,8 +115,8 @@ export class ThreadPool implements Sequencer {
     if (batch.length === 0) return;
     const thread = threads[at]?.isAlive ? threads[at] : this.spawn();
     threads[at] = thread;
-    thread.send(round.plan, batch);
-    if (batch.length > 1) this.recallTimer.refresh();
+    thread.send(round.plan, batch, recallMs);
+    if (batch.length > 1 && recallMs === BATCH_MS) this.recallTimer.refresh();
   }
 
   private spawn(): PoolThread {
