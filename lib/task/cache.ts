@@ -73,11 +73,16 @@ export async function readPartition(task: TaskScope, rdd: number, stored: Blob, 
   keeper.keep(stored);
 }
 
-/** Stores what `compute` produces, before any later operator can see or change it. */
+/**
+ * Stores what `compute` produces, before any later operator can see or change it. What is kept in memory is a decoded
+ * copy, which is compact, shares nothing, and keeps no chunk of the input alive. `isCompact` says that all this is true
+ * of the records as they come.
+ */
 export async function storePartition(
   task: TaskScope,
   rdd: number,
   partition: number,
+  isCompact: boolean,
   compute: (consume: Consumer) => Promise<void>,
 ): Promise<Blob> {
   const spool = new Spool(task.spills);
@@ -85,8 +90,8 @@ export async function storePartition(
   await compute((batch) => {
     const frame = task.codec.encodeFrame(batch);
     spool.append(frame);
-    // What is kept is a decoded copy: it is compact, lies in order in memory, and keeps no chunk of the input alive.
-    if (keeper.hasRoom) for (const [copy] of task.codec.decodeFrames(frame)) keeper.add(copy);
+    if (isCompact) keeper.add(batch);
+    else if (keeper.hasRoom) for (const [copy] of task.codec.decodeFrames(frame)) keeper.add(copy);
   });
   const stored = await spool.store(task.scratch, `cache-${rdd}-${partition}`, 0);
   keeper.keep(stored);

@@ -117,10 +117,13 @@ export class Computation {
   }
 
   private cached(operator: CacheOperator, parent: number, partition: number): Blob | Promise<Blob> {
+    const stored = storedPartition(this.task, operator, partition);
+    if (stored) return stored;
+    const source = this.task.plan.nodes[parent].operator;
+    // That reader's rows are views on typed blocks, as decoded ones are.
+    const isCompact = source.kind === 'files' && source.options.format === 'libsvm';
     const compute = (consume: Consumer): Promise<void> => this.run(parent, partition, inBatchesTo(consume));
-    return (
-      storedPartition(this.task, operator, partition) ?? storePartition(this.task, operator.rdd, partition, compute)
-    );
+    return storePartition(this.task, operator.rdd, partition, isCompact, compute);
   }
 
   private async decode(blobs: readonly Blob[], consume: (columns: unknown[][]) => void): Promise<void> {
