@@ -1,3 +1,4 @@
+import { notInlined } from '../inlining.ts';
 import { type ByteReader, type ByteWriter, TYPED_ARRAYS, type TypedArray, typedArrayCode } from './bytes.ts';
 import { build, split } from './shape-loops.ts';
 import type { ClassTable } from './tags.ts';
@@ -33,7 +34,7 @@ type Column = readonly unknown[];
 /** Writes a run of values, as columns where they are alike. The reader must be told how many there are. */
 export function writeColumn(out: ByteWriter, values: Column, classes: ClassTable, nesting = 0): void {
   if (values.length >= MIN_RUN && nesting < MAX_NESTING) {
-    const writeNested = (column: Column): void => writeColumn(out, column, classes, nesting + 1);
+    const writeNested = notInlined((column: Column): void => writeColumn(out, column, classes, nesting + 1));
     if (writeAlike(out, values, writeNested)) return;
   }
   out.byte(Layout.Mixed);
@@ -66,24 +67,32 @@ function writeTypedArrays(out: ByteWriter, arrays: readonly TypedArray[], protot
 }
 
 const MAX_KEPT_NUMBERS = 2 ** 20;
-let numbers = new Float64Array();
+let floats = new Float64Array();
+let integers = new Int32Array();
 
 function writeNumbers(out: ByteWriter, values: Column): boolean {
-  if (numbers.length < values.length) numbers = new Float64Array(values.length);
-  const block = numbers;
-  let areInt32 = true;
+  if (floats.length < values.length)
+    [floats, integers] = [new Float64Array(values.length), new Int32Array(values.length)];
+  const layout = copyNumbers(values, floats, integers);
+  if (layout === Layout.Mixed) return false;
+  out.byte(layout);
+  out.raw((layout === Layout.Int32 ? integers : floats).subarray(0, values.length));
+  if (floats.length > MAX_KEPT_NUMBERS) [floats, integers] = [new Float64Array(), new Int32Array()];
+  return true;
+}
+
+/** Fills both blocks, and gives the narrowest layout that holds the values exactly. */
+function copyNumbers(values: Column, asFloats: Float64Array, asIntegers: Int32Array): Layout {
+  let layout = Layout.Int32;
   for (let i = 0; i < values.length; i++) {
     // `at`, because an index would box the numbers of an array that has them unboxed.
     const value = values.at(i);
-    if (typeof value !== 'number') return false;
-    block[i] = value;
-    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) areInt32 = false;
+    if (typeof value !== 'number') return Layout.Mixed;
+    asFloats[i] = value;
+    asIntegers[i] = value;
+    if ((value | 0) !== value || Object.is(value, -0)) layout = Layout.Float64;
   }
-  const used = block.subarray(0, values.length);
-  out.byte(areInt32 ? Layout.Int32 : Layout.Float64);
-  out.raw(areInt32 ? new Int32Array(used) : used);
-  if (block.length > MAX_KEPT_NUMBERS) numbers = new Float64Array();
-  return true;
+  return layout;
 }
 
 function writeStrings(out: ByteWriter, values: Column): boolean {
@@ -101,17 +110,10 @@ function writeStrings(out: ByteWriter, values: Column): boolean {
 }
 
 function writeArrays(out: ByteWriter, arrays: readonly Column[], writeNested: (column: Column) => void): boolean {
-  const width = arrays[0].length;
-  let areTuples = width <= MAX_TUPLE;
-  let total = 0;
-  for (const array of arrays) {
-    if (!Array.isArray(array)) return false;
-    const { length } = array;
-    if (Object.getPrototypeOf(array) !== Array.prototype || 'index' in array) return false;
-    if (length !== width) areTuples = false;
-    total += length;
-  }
+  const total = totalLength(arrays);
   if (total > MAX_JOINED_LENGTH) return false;
+  const width = arrays[0].length;
+  const areTuples = width <= MAX_TUPLE && haveLength(arrays, width);
   const items = concatenate(arrays);
   if (items.includes(undefined) && !isRegularArray(items)) return false;
   out.byte(areTuples ? Layout.Tuples : Layout.Lists);
@@ -123,6 +125,23 @@ function writeArrays(out: ByteWriter, arrays: readonly Column[], writeNested: (c
     writeLengths(out, arrays);
     writeNested(items);
   }
+  return true;
+}
+
+/** Infinite unless they are all plain arrays. */
+function totalLength(arrays: readonly Column[]): number {
+  let total = 0;
+  for (let i = 0; i < arrays.length; i++) {
+    const array = arrays[i];
+    if (!Array.isArray(array)) return Infinity;
+    total += array.length;
+    if (Object.getPrototypeOf(array) !== Array.prototype || 'index' in array) return Infinity;
+  }
+  return total;
+}
+
+function haveLength(arrays: readonly Column[], length: number): boolean {
+  for (let i = 0; i < arrays.length; i++) if (arrays[i].length !== length) return false;
   return true;
 }
 

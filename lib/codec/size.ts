@@ -21,10 +21,10 @@ export function estimateBytes(value: unknown, depth = 0): number {
  * The same for an array's items, from evenly spaced samples. They are read with `Reflect.get`: optimized code that has
  * indexed many kinds of array converts each one that it meets to the most general kind, which boxes its numbers.
  */
-export function estimateItems(items: readonly unknown[], depth = 0): number {
-  const samples = Math.min(items.length, depth === 0 ? 2 * SAMPLES : Math.max(4, SAMPLES >> (depth - 1)));
+export function estimateItems(items: readonly unknown[], depth = 0, length = items.length): number {
+  const samples = Math.min(length, depth === 0 ? 2 * SAMPLES : Math.max(4, SAMPLES >> (depth - 1)));
   let bytes = 0;
   for (let i = 0; i < samples; i++)
-    bytes += 8 + estimateBytes(Reflect.get(items, Math.floor((i * items.length) / samples)), depth);
-  return samples === 0 ? 0 : (bytes * items.length) / samples;
+    bytes += 8 + estimateBytes(Reflect.get(items, Math.floor((i * length) / samples)), depth);
+  return samples === 0 ? 0 : (bytes * length) / samples;
 }

@@ -5,6 +5,7 @@ import { hashKey, keysEqual } from './hash.ts';
 const SLICED_STRING_LENGTH = 13;
 /** Whole numbers below this, as most ids are, index an array and need no hash. */
 const DIRECT_LIMIT = 2 ** 21;
+const SPARSE_SPACING = 64;
 
 /** The most keys that `addAll` takes at once. The slots that it fetches for them must stay in the core's cache. */
 export const KEYS_AT_ONCE = 512;
@@ -77,7 +78,9 @@ function isDirect(key: unknown): key is number {
  * compares keys by value, and has no limit of 2^24 entries.
  */
 export class KeyTable {
-  keys: unknown[] = [];
+  size = 0;
+  /** By number. Only the first `size` count: the array does not shrink when the table is emptied. */
+  readonly keys: unknown[] = [];
   private direct = new Int32Array(0);
   private slots = new Int32Array(16 * SLOT_WORDS);
   private slotsUsed = 0;
@@ -86,7 +89,7 @@ export class KeyTable {
 
   /** About how much memory the table takes, the keys themselves aside. */
   get bytes(): number {
-    return this.keys.length * BYTES_A_KEY + (this.items?.bytes ?? 0);
+    return this.size * BYTES_A_KEY + (this.items?.bytes ?? 0);
   }
 
   /** The key's number. A new key gets the next one. */
@@ -121,11 +124,14 @@ export class KeyTable {
     return this.slots[this.slotOf(key, 0) + 3] - 1;
   }
 
-  /** Empties the table and keeps its room, since growing costs as much as filling. An earlier `keys` stays as it is. */
+  /** Empties the table and keeps its room, since growing costs as much as filling. */
   clear(): void {
+    const { keys, size, direct } = this;
     // Whole numbers may be few and far apart.
-    if (this.keys.length > this.slotsUsed) for (const key of this.keys) if (isDirect(key)) this.direct[key | 0] = 0;
-    this.keys = [];
+    if ((size - this.slotsUsed) * SPARSE_SPACING >= direct.length) direct.fill(0);
+    else if (size > this.slotsUsed) for (const key of keys.slice(0, size)) if (isDirect(key)) direct[key | 0] = 0;
+    keys.fill(0, 0, size);
+    this.size = 0;
     this.slots.fill(0);
     this.slotsUsed = 0;
     this.items?.clear();
@@ -133,7 +139,7 @@ export class KeyTable {
 
   /** Each key's hash, by key number. */
   hashes(): Int32Array {
-    return new Int32Array(this.keys.length).map((_, number) => hashKey(this.keys[number]));
+    return new Int32Array(this.size).map((_, number) => hashKey(this.keys[number]));
   }
 
   /** `at` is the part of `described` that it may overwrite. */
@@ -189,8 +195,8 @@ export class KeyTable {
 
   /** Returns the new number of keys. */
   private append(key: unknown): number {
-    this.keys[this.keys.length] = key;
-    return this.keys.length;
+    this.keys[this.size] = key;
+    return ++this.size;
   }
 
   private insert(key: unknown, from: number, at: number): number {
@@ -198,7 +204,7 @@ export class KeyTable {
     for (let word = 0; word < 3; word++) slots[at + word] = described[from + word];
     slots[at + 3] = this.append(detach(key));
     if (++this.slotsUsed > (0.6 * slots.length) / SLOT_WORDS) this.grow();
-    return this.keys.length - 1;
+    return this.size - 1;
   }
 
   private grow(): void {

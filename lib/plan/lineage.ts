@@ -1,7 +1,7 @@
 import { type Captured, isSameClosure } from '../closures/closure.ts';
 import type { ReadOptions } from '../formats/format.ts';
 import type { Blob } from '../storage/scratch.ts';
-import type { Callback, Combiner, Operator, RecordOperator } from './stage.ts';
+import type { Callback, Combiner, Join, Operator, RecordOperator } from './stage.ts';
 
 /** Where equal keys are known to be: by their hash, or by the user's function. */
 export interface KeyPlacement {
@@ -36,7 +36,7 @@ export type Definition =
   | {
       readonly kind: 'records';
       readonly operator: RecordOperator;
-      readonly f: Callback<Captured>;
+      readonly f: Callback<Captured> | Join;
       readonly keepsKeys: boolean;
     }
   | {

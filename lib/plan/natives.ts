@@ -36,8 +36,6 @@ export function comparator<T>(compare: Compare<T> | undefined): Compare<T> {
   };
 }
 
-const MISSING = [null];
-
 export const natives = {
   key: () => (record: unknown) => requirePair(record)[0],
   value: () => (record: unknown) => requirePair(record)[1],
@@ -95,13 +93,6 @@ export const natives = {
       if (/Generator]$/.test(Object.prototype.toString.call(result)))
         for await (const _ of result as AsyncIterable<unknown>);
     },
-  join:
-    ({ arg }: Made<{ keepsLeft: boolean; keepsRight: boolean }>) =>
-    ([left, right]: Groups): Iterable<Pair> => {
-      const lefts = left.length === 0 && arg.keepsRight ? MISSING : left;
-      const rights = right.length === 0 && arg.keepsLeft ? MISSING : right;
-      return lefts.length === 1 && rights.length === 1 ? [[lefts[0], rights[0]]] : product(lefts, rights);
-    },
   onBothSides: () => (record: readonly [unknown, Groups]) => record[1][0].length > 0 && record[1][1].length > 0,
   leftIfAlone:
     () =>
@@ -130,7 +121,3 @@ export const natives = {
 } satisfies Record<string, (made: never) => (...args: never[]) => unknown>;
 
 export type NativeName = keyof typeof natives;
-
-function* product(lefts: readonly unknown[], rights: readonly unknown[]): Generator<Pair> {
-  for (const left of lefts) for (const right of rights) yield [left, right];
-}

@@ -1,6 +1,6 @@
 import type { Captured, Closure, Handle } from '../closures/closure.ts';
 import { type Lineage, layoutOf, parentsFirst } from './lineage.ts';
-import type { Action, Callback, Combiner, Operator, PlanNode } from './stage.ts';
+import { type Action, type Callback, type Combiner, isJoin, type Operator, type PlanNode } from './stage.ts';
 
 export function isFullyCached(node: Lineage): boolean {
   return node.cache !== undefined && node.cache.storedCount === layoutOf(node).partitions;
@@ -86,8 +86,10 @@ export class StageBuilder {
       case 'repeatable':
       case 'exchange':
         return prepared as Operator;
-      case 'records':
-        return { kind: 'records', operator: definition.operator, f: this.callback(definition.f) };
+      case 'records': {
+        const { operator, f } = definition;
+        return { kind: 'records', operator, f: isJoin(f) ? f : this.callback(f) };
+      }
       case 'partitions':
         return { kind: 'partitions', f: this.callback(definition.f), isIndexed: definition.isIndexed };
       case 'combine': {

@@ -4,6 +4,7 @@ import type { ReadOptions, WriteOptions } from '../formats/format.ts';
 import type { StageParameters } from '../parameters/protocol.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';
 import type { Usage } from '../runs/usage.ts';
+import type { JoinKind } from '../shuffle/join.ts';
 import type { ShuffleIndex } from '../shuffle/shuffle-index.ts';
 import type { Blob, BlobTable } from '../storage/scratch.ts';
 import type { NativeName } from './natives.ts';
@@ -18,6 +19,17 @@ export interface Native<C = Closure> {
 }
 
 export type Callback<C = Closure> = C | Native<C>;
+
+/** Stands for the function of a `flatMapValues` over a cogroup. A task does the two as one step, and makes no groups. */
+export interface Join {
+  readonly native: 'join';
+  readonly arg: JoinKind;
+  readonly inner: undefined;
+}
+
+export function isJoin<C extends object>(f: Callback<C> | Join): f is Join {
+  return 'native' in f && f.native === 'join';
+}
 
 /** An operator that sees one record at a time, and so can be fused with its neighbours. */
 export type RecordOperator = 'map' | 'flatMap' | 'filter' | 'keyBy' | 'mapValues' | 'flatMapValues';
@@ -35,7 +47,7 @@ export type Operator =
   | { readonly kind: 'values'; readonly slices: BlobTable }
   | { readonly kind: 'range'; readonly start: number; readonly step: number; readonly length: number }
   | { readonly kind: 'files'; readonly options: ReadOptions; readonly splits: BlobTable }
-  | { readonly kind: 'records'; readonly operator: RecordOperator; readonly f: Callback }
+  | { readonly kind: 'records'; readonly operator: RecordOperator; readonly f: Callback | Join }
   | { readonly kind: 'partitions'; readonly f: Callback; readonly isIndexed: boolean }
   /** With `isAligned`, a partition is made of that partition of every parent. */
   | { readonly kind: 'union'; readonly isAligned: boolean }

@@ -5,7 +5,8 @@ import { isOutsideReplay } from '../driver/session.ts';
 import { requireInteger, show } from '../errors.ts';
 import { MAX_PARTITIONS } from '../plan/layout.ts';
 import type { Definition, Lineage } from '../plan/lineage.ts';
-import type { Callback, Combiner, RecordOperator } from '../plan/stage.ts';
+import type { Callback, Combiner, Join, RecordOperator } from '../plan/stage.ts';
+import type { JoinKind } from '../shuffle/join.ts';
 import { ActionRun } from './actions.ts';
 import type { Context } from './context.ts';
 
@@ -73,7 +74,7 @@ export class Derivation {
     return { id: this.scheduler.session.nextId(), definition, parents, name: this.name, site: this.site };
   }
 
-  records(parent: Lineage, operator: RecordOperator, f: Callback<Captured>): Lineage {
+  records(parent: Lineage, operator: RecordOperator, f: Callback<Captured> | Join): Lineage {
     const keepsKeys = operator === 'filter' || operator.endsWith('Values');
     return this.node({ kind: 'records', operator, f, keepsKeys }, parent);
   }
@@ -101,8 +102,9 @@ export class Derivation {
     return this.node({ kind: 'cogroup' }, ...inputs.map((input) => exchanges.get(input) as Lineage));
   }
 
-  join(left: Lineage, right: unknown, arg: { keepsLeft: boolean; keepsRight: boolean }, partitions?: number): Lineage {
-    return this.records(this.cogroup([left, this.input(right)], partitions), 'flatMapValues', { native: 'join', arg });
+  join(left: Lineage, right: unknown, arg: JoinKind, partitions?: number): Lineage {
+    const groups = this.cogroup([left, this.input(right)], partitions);
+    return this.records(groups, 'flatMapValues', { native: 'join', arg, inner: undefined });
   }
 
   subtractByKey(left: Lineage, right: Lineage, partitions?: number): Lineage {

@@ -1,6 +1,7 @@
 import { estimateItems } from '../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../keys/key-table.ts';
 import { Buckets } from './buckets.ts';
+import { keepSpare, takeSpare } from './spares.ts';
 import { MAX_KEYS, MAX_SPILL_DEPTH, SPILL_BUCKETS, spillBucket } from './spilling.ts';
 import { inBatches, type PairConsumer, pairsOf, type Workspace } from './workspace.ts';
 
@@ -13,9 +14,10 @@ const FUTILE_KEYS_A_RECORD = 0.9;
 const SMALL_TABLE_KEYS = 2 ** 14;
 const SMALL_TABLE_SPAN = 16;
 
-/** Adds a run of pairs to an aggregator's values, given the number that its table has for each key. */
+/** Adds a run of pairs to the first `known` of `combined`, given the number that the table has for each key. */
 export type Updater = (
   combined: unknown[],
+  known: number,
   numbers: Int32Array,
   values: readonly unknown[],
   from: number,
@@ -24,6 +26,8 @@ export type Updater = (
 
 /** How an aggregator's values come about. Callers generate these, so that V8 specializes them to the user's reducer. */
 export interface Reducer {
+  /** Reducers of one name have values of the same kinds, and about as many. */
+  readonly name: string;
   /** An empty array. One from a literal of its own holds numbers unboxed. */
   newValues(): unknown[];
   readonly update: Updater;
@@ -38,6 +42,7 @@ const numbers = new Int32Array(KEYS_AT_ONCE);
  * by hash, to be merged one bucket at a time.
  */
 export class Aggregator {
+  private table: KeyTable;
   private values: unknown[];
   private records = 0;
   private nextCheck = 0;
@@ -49,16 +54,19 @@ export class Aggregator {
     private readonly reducer: Reducer,
     private readonly overflow?: PairConsumer,
     private readonly depth = 0,
-    private table: KeyTable = new KeyTable(),
+    table?: KeyTable,
   ) {
-    this.values = reducer.newValues();
+    const spare = table ? undefined : takeSpare(reducer.name);
+    this.table = table ?? spare?.table ?? new KeyTable();
+    this.values = spare?.values ?? reducer.newValues();
   }
 
   add(keys: readonly unknown[], values: readonly unknown[]): void {
     for (let from = 0; from < keys.length; from += KEYS_AT_ONCE) {
       const count = Math.min(KEYS_AT_ONCE, keys.length - from);
+      const known = this.table.size;
       this.table.addAll(keys, from, count, numbers);
-      this.reducer.update(this.values, numbers, values, from, count);
+      this.reducer.update(this.values, known, numbers, values, from, count);
       this.records += count;
       if (this.records >= this.nextCheck) this.checkSize();
     }
@@ -67,7 +75,9 @@ export class Aggregator {
   /** Hands over every entry. Without `overflow`, each key comes once. */
   drain(consume: PairConsumer): void {
     if (!this.spilled) {
-      inBatches(this.table.keys, this.values, consume);
+      const { table, values } = this;
+      inBatches(table.keys, values, table.size, consume);
+      if (this.depth === 0) keepSpare(this.reducer.name, { table, values }, this.workspace);
       return;
     }
     this.spill();
@@ -84,23 +94,23 @@ export class Aggregator {
   }
 
   private checkSize(): void {
-    const { keys } = this.table;
-    const bytes = this.table.bytes + estimateItems(keys) + estimateItems(this.values);
+    const { keys, size } = this.table;
+    const bytes = this.table.bytes + estimateItems(keys, 0, size) + estimateItems(this.values, 0, size);
     const mostKeys = this.recordsForSmallTables > 0 ? SMALL_TABLE_KEYS : MAX_KEYS;
-    const isFull = bytes > this.workspace.budgetBytes || keys.length > mostKeys;
-    if (isFull && this.depth < MAX_SPILL_DEPTH && (keys.length > 1 || this.depth === 0)) this.spill();
-    this.nextCheck = this.records + Math.min(MAX_CHECK_INTERVAL, this.records / 8);
+    const isFull = bytes > this.workspace.budgetBytes || size > mostKeys;
+    if (isFull && this.depth < MAX_SPILL_DEPTH && (size > 1 || this.depth === 0)) this.spill();
+    this.nextCheck = this.records + Math.min(MAX_CHECK_INTERVAL, Math.ceil(this.records / 8));
   }
 
   private spill(): void {
     const { table, values, records } = this;
-    const isFutile = this.recordsForSmallTables <= 0 && table.keys.length > FUTILE_KEYS_A_RECORD * records;
+    const isFutile = this.recordsForSmallTables <= 0 && table.size > FUTILE_KEYS_A_RECORD * records;
     this.recordsForSmallTables = isFutile ? SMALL_TABLE_SPAN * records : this.recordsForSmallTables - records;
-    if (this.overflow) inBatches(table.keys, values, this.overflow);
+    if (this.overflow) inBatches(table.keys, values, table.size, this.overflow);
     else {
       this.spilled ??= new Buckets(SPILL_BUCKETS, this.workspace, 0);
       const bucketOf = table.hashes().map((hash) => spillBucket(hash, this.depth));
-      this.spilled.scatter(table.keys, values, bucketOf);
+      this.spilled.scatter(table.keys.slice(0, table.size), values.slice(0, table.size), bucketOf);
       this.spilled.flush();
     }
     if (isFutile) this.table = new KeyTable();

@@ -1,4 +1,5 @@
 import { estimateItems } from '../codec/size.ts';
+import { notInlined } from '../inlining.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
 import { batchLength, encodePairs, type Workspace } from './workspace.ts';
@@ -7,8 +8,10 @@ import { batchLength, encodePairs, type Workspace } from './workspace.ts';
 const PAIRS_A_FRAME = 1024;
 
 interface Bucket {
-  keys: unknown[];
-  values: unknown[];
+  /** Filled up to `waiting`, and used again for the next frame. */
+  readonly keys: unknown[];
+  readonly values: unknown[];
+  waiting: number;
   readonly held: Uint8Array[];
   readonly spilled: ByteRange[];
 }
@@ -20,13 +23,14 @@ export class Buckets {
   private scatters = 0;
   private heldBytes = 0;
   private file: SpillFile | undefined;
+  private readonly encodeFull = notInlined((bucket: Bucket) => this.encode(bucket));
 
   constructor(
     readonly count: number,
     private readonly workspace: Workspace,
     private readonly memoryBytes: number,
   ) {
-    this.buckets = Array.from({ length: count }, () => ({ keys: [], values: [], held: [], spilled: [] }));
+    this.buckets = Array.from({ length: count }, () => ({ keys: [], values: [], waiting: 0, held: [], spilled: [] }));
   }
 
   /** Puts each pair in the bucket that `bucketOf` gives for its row. */
@@ -35,21 +39,17 @@ export class Buckets {
     if (this.scatters++ % 8 === 0) {
       const pairBytes = (estimateItems(keys) + estimateItems(values)) / keys.length;
       const affordable = this.workspace.budgetBytes / 2 / this.count / pairBytes;
-      this.frameLength = Math.min(PAIRS_A_FRAME, batchLength(keys, values), affordable);
+      this.frameLength = Math.min(PAIRS_A_FRAME, batchLength(keys, values), Math.ceil(affordable)) | 0;
     }
-    const { buckets, frameLength } = this;
-    for (let row = 0; row < keys.length; row++) {
-      const bucket = buckets[bucketOf[row]];
-      const at = bucket.keys.length;
-      bucket.keys[at] = keys[row];
-      bucket.values[at] = values[row];
-      if (at + 1 >= frameLength) this.encode(bucket);
-    }
+    deal(keys, values, bucketOf, this.buckets, this.frameLength, this.encodeFull);
   }
 
   /** Encodes the pairs that are still waiting. It must come before any bucket is read. */
   flush(): void {
-    for (const bucket of this.buckets) if (bucket.keys.length > 0) this.encode(bucket);
+    for (const bucket of this.buckets) {
+      if (bucket.waiting > 0) this.encode(bucket);
+      bucket.keys.length = bucket.values.length = 0;
+    }
   }
 
   /** The bucket's bytes, in pieces that end on frames. */
@@ -67,9 +67,9 @@ export class Buckets {
   }
 
   private encode(bucket: Bucket): void {
+    bucket.keys.length = bucket.values.length = bucket.waiting;
     const frame = encodePairs(this.workspace.codec, bucket.keys, bucket.values);
-    bucket.keys = [];
-    bucket.values = [];
+    bucket.waiting = 0;
     bucket.held.push(frame);
     this.heldBytes += frame.length;
     if (this.heldBytes <= this.memoryBytes) return;
@@ -77,5 +77,23 @@ export class Buckets {
     for (const { held, spilled } of this.buckets)
       for (const bytes of held.splice(0)) spilled.push(this.file.append(bytes));
     this.heldBytes = 0;
+  }
+}
+
+/** Apart from the class, so that V8 compiles this loop alone. */
+function deal(
+  keys: readonly unknown[],
+  values: readonly unknown[],
+  bucketOf: Int32Array,
+  buckets: readonly Bucket[],
+  frameLength: number,
+  encode: (full: Bucket) => void,
+): void {
+  for (let row = 0; row < keys.length; row++) {
+    const bucket = buckets[bucketOf[row]];
+    const at = bucket.waiting++;
+    bucket.keys[at] = keys[row];
+    bucket.values[at] = values[row];
+    if (at + 1 >= frameLength) encode(bucket);
   }
 }

@@ -22,19 +22,25 @@ const BATCH_BYTES = 256 * 1024;
 /** How many records like these make a batch: enough to spread the overhead, and few enough to stay in the CPU's cache. */
 export function batchLength(...columns: readonly (readonly unknown[])[]): number {
   const bytes = columns.reduce((sum, column) => sum + estimateItems(column), 0);
-  return Math.max(1, Math.min(MAX_BATCH_RECORDS, Math.floor((BATCH_BYTES * columns[0].length) / (bytes || 1))));
+  return batchLengthFor(columns[0].length, bytes);
 }
 
-/** Hands over long columns a batch at a time. */
-export function inBatches(keys: readonly unknown[], values: readonly unknown[], consume: PairConsumer): void {
-  const length = batchLength(keys, values);
-  for (let at = 0; at < keys.length; at += length) consume(keys.slice(at, at + length), values.slice(at, at + length));
+function batchLengthFor(records: number, bytes: number): number {
+  return Math.max(1, Math.min(MAX_BATCH_RECORDS, Math.floor((BATCH_BYTES * records) / (bytes || 1))));
 }
 
-export function toPairs(keys: readonly unknown[], values: readonly unknown[]): unknown[] {
-  const pairs: unknown[] = [];
-  for (let i = 0; i < keys.length; i++) pairs.push([keys[i], values[i]]);
-  return pairs;
+/** Hands over the first `count` rows of long columns, a copy of a batch at a time. */
+export function inBatches(
+  keys: readonly unknown[],
+  values: readonly unknown[],
+  count: number,
+  consume: PairConsumer,
+): void {
+  const length = batchLengthFor(count, estimateItems(keys, 0, count) + estimateItems(values, 0, count));
+  for (let at = 0; at < count; at += length) {
+    const end = Math.min(count, at + length);
+    consume(keys.slice(at, end), values.slice(at, end));
+  }
 }
 
 /** A frame leaves the values out when they are the keys, as in a sort of records by themselves. */

@@ -16,9 +16,7 @@ export class ShuffleWriter {
   }
 
   write(keys: readonly unknown[], values: readonly unknown[]): void {
-    const partitionOf = new Int32Array(keys.length);
-    for (let row = 0; row < keys.length; row++) partitionOf[row] = this.partitioner(keys[row]);
-    this.buckets.scatter(keys, values, partitionOf);
+    this.buckets.scatter(keys, values, partitionsOf(keys, this.partitioner));
   }
 
   /** The object, and where each partition starts in it. */
@@ -33,4 +31,10 @@ export class ShuffleWriter {
     this.buckets.discard();
     return { spool, offsets };
   }
+}
+
+function partitionsOf(keys: readonly unknown[], partitioner: Partitioner): Int32Array {
+  const partitions = new Int32Array(keys.length);
+  for (let row = 0; row < keys.length; row++) partitions[row] = partitioner(keys[row]);
+  return partitions;
 }

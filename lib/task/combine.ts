@@ -4,18 +4,24 @@ import type { PairConsumer } from '../shuffle/workspace.ts';
 import { inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
 import type { TaskScope } from './scope.ts';
 
-/** A loop that gives a new key the expression `start` of its `value`, and folds later values in with `f`. */
+function settled(result: unknown): unknown {
+  return typeof result === 'object' && result instanceof Promise ? refusePromise('a reduction') : result;
+}
+
+/**
+ * A loop that gives a new key the expression `start` of its `value`, and folds later values in with `f`. Each branch
+ * has its own store, because V8 boxes a number that comes from either of two.
+ */
 function updater(f: NamedFn, start: string, scope: Record<string, unknown> = {}): Updater {
-  const source = `(combined, numbers, values, from, count) => {
+  const source = `(combined, known, numbers, values, from, count) => {
     ${mark(f)}
     for (let i = 0; i < count; i++) {
       const at = numbers[i], value = values[from + i];
-      const next = at === combined.length ? ${start} : f(combined[at], value);
-      if (typeof next === 'object' && next instanceof Promise) refusePromise('a reduction');
-      combined[at] = next;
+      if (at === known) combined[known++] = settled(${start});
+      else combined[at] = settled(f(combined[at], value));
     }
   }`;
-  return specialize(source, { ...scope, f: f.call, refusePromise }) as Updater;
+  return specialize(source, { ...scope, f: f.call, settled }) as Updater;
 }
 
 /**
@@ -25,6 +31,7 @@ function updater(f: NamedFn, start: string, scope: Record<string, unknown> = {})
 export function reducerFor(task: TaskScope, combiner: Combiner, partition: number, isPartial: boolean): Reducer {
   const merge = task.callback(combiner.merge, partition);
   const merging = {
+    name: `${isPartial} ${merge.code}`,
     newValues: specialize(`() => { ${mark(merge)} return []; }`, {}) as () => unknown[],
     merge: updater(merge, 'value'),
   };

@@ -3,22 +3,41 @@ import { PermanentError, show } from '../errors.ts';
 import type { Split } from '../formats/format.ts';
 import { readSplits } from '../formats/read.ts';
 import { coalescedRange, locateInUnion, sliceStart } from '../plan/layout.ts';
-import type { Operator, PlanNode } from '../plan/stage.ts';
+import { isJoin, type Operator, type PlanNode } from '../plan/stage.ts';
 import { Aggregator } from '../shuffle/aggregator.ts';
 import { Grouper } from '../shuffle/grouper.ts';
+import { asGroups, type GroupReader } from '../shuffle/groups.ts';
+import { asJoin } from '../shuffle/join.ts';
 import { blocksOf } from '../shuffle/shuffle-index.ts';
 import { Sorter } from '../shuffle/sorter.ts';
-import { type Consumer, type PairConsumer, pairsOf, toPairs } from '../shuffle/workspace.ts';
+import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
 import { type Blob, blobSize, tableEntry } from '../storage/scratch.ts';
 import { type CacheOperator, heldPartition, readPartition, storedPartition, storePartition } from './cache.ts';
 import { reducerFor } from './combine.ts';
-import { drainIterable, fuse, inBatchesTo, inColumnsTo, type Sink } from './fuse.ts';
+import { drainIterable, fuse, type Input, inBatchesTo, inColumnsTo, type Loop, type Sink } from './fuse.ts';
 import { type Batch, RecordBuffer, Rows } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 
 const RANGE_BATCH = 4096;
 
 type OperatorOf<Kind> = Extract<Operator, { kind: Kind }>;
+
+/** The columns in which `produce` hands over an operator's records. */
+function inputFrom(operator: Operator): Input {
+  switch (operator.kind) {
+    case 'combine':
+    case 'group':
+      return 'pairs';
+    case 'cogroup':
+      return 'nestedPairs';
+    case 'shuffled':
+      return operator.isKeyed ? 'pairs' : 'array';
+    case 'sort':
+      return operator.keepsKeys ? 'pairs' : 'array';
+    default:
+      return 'array';
+  }
+}
 
 /** Computes partitions of a stage's nodes. Data is fetched asynchronously, and pushed through operators without a pause. */
 export class Computation {
@@ -31,12 +50,15 @@ export class Computation {
     const { nodes } = this.task.plan;
     const steps: Sink['steps'][number][] = [];
     let node = nodes[index];
-    for (; node.operator.kind === 'records'; node = nodes[node.parents[0]]) {
+    for (; node.operator.kind === 'records' && !isJoin(node.operator.f); node = nodes[node.parents[0]]) {
       steps.push({ operator: node.operator.operator, f: this.task.callback(node.operator.f, partition) });
     }
     const fused: Sink = { steps: [...steps.reverse(), ...sink.steps], end: sink.end };
     const counts = node.parents.map((parent) => nodes[parent].partitions);
-    if (node.operator.kind === 'union' && node.operator.isAligned) {
+    if (node.operator.kind === 'records' && isJoin(node.operator.f)) {
+      const join = asJoin(node.operator.f.arg, fuse(fused, 'nestedPairs'));
+      await this.group(nodes[node.parents[0]].parents, partition, join);
+    } else if (node.operator.kind === 'union' && node.operator.isAligned) {
       for (const parent of node.parents) await this.run(parent, partition, fused);
     } else if (node.operator.kind === 'union') {
       const found = locateInUnion(counts, partition);
@@ -46,13 +68,12 @@ export class Computation {
       for (let part = start; part < end; part++) await this.run(node.parents[0], part, fused);
     } else if (node.operator.kind === 'partitions') {
       await this.partitionFunction(node.operator, node.parents[0], partition, fused);
-    } else await this.produce(node, partition, fuse(fused));
+    } else await this.produce(node, partition, fuse(fused, inputFrom(node.operator)));
   }
 
-  private async produce(node: PlanNode, partition: number, consume: Consumer): Promise<void> {
+  private async produce(node: PlanNode, partition: number, consume: Loop): Promise<void> {
     const { task } = this;
     const { operator, parents } = node;
-    const consumePairs: PairConsumer = (keys, values) => consume(toPairs(keys, values));
     switch (operator.kind) {
       case 'values':
         return this.decode([tableEntry(operator.slices, partition)], ([batch]) => consume(batch));
@@ -71,27 +92,28 @@ export class Computation {
         return this.decode(blobs, ([batch]) => consume(batch));
       }
       case 'shuffled':
-        return this.shuffled(operator, partition, operator.isKeyed ? consumePairs : (records) => consume(records));
+        return this.shuffled(operator, partition, consume);
       case 'combine': {
         const aggregator = new Aggregator(task, reducerFor(task, operator.combiner, partition, operator.isPartial));
         await this.pairs(parents[0], partition, (keys, values) => aggregator.add(keys, values));
-        return aggregator.drain(consumePairs);
+        return aggregator.drain(consume);
       }
       case 'group':
-      case 'cogroup': {
-        const grouper = new Grouper(task, parents.length);
-        for (const [input, parent] of parents.entries())
-          await this.pairs(parent, partition, (keys, values) => grouper.add(input, keys, values));
-        return grouper.drain((keys, groups) =>
-          consumePairs(keys, operator.kind === 'group' ? groups[0] : toPairs(groups[0], groups[1])),
-        );
-      }
+      case 'cogroup':
+        return this.group(parents, partition, asGroups(consume));
       case 'sort': {
         const sorter = new Sorter(task, operator.ascending);
         await this.pairs(parents[0], partition, (keys, values) => sorter.add(keys, values));
-        return sorter.drain(operator.keepsKeys ? consumePairs : (_, values) => consume(values));
+        return sorter.drain(operator.keepsKeys ? consume : (_, values) => consume(values));
       }
     }
+  }
+
+  private async group(parents: readonly number[], partition: number, read: GroupReader): Promise<void> {
+    const grouper = new Grouper(this.task, parents.length);
+    for (const [input, parent] of parents.entries())
+      await this.pairs(parent, partition, (keys, values) => grouper.add(input, keys, values));
+    grouper.drain(read);
   }
 
   /** A shuffle holds keys and values apart already, so no pair is made for it. */

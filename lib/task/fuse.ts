@@ -1,4 +1,5 @@
 import { PermanentError, show } from '../errors.ts';
+import { notInlined } from '../inlining.ts';
 import { requirePair } from '../plan/natives.ts';
 import type { RecordOperator } from '../plan/stage.ts';
 import { batchLength, type Consumer, type PairConsumer } from '../shuffle/workspace.ts';
@@ -59,7 +60,7 @@ function requireIterable(result: unknown, operator: string): Iterable<unknown> {
 
 /** Compiles `source`, a function expression over the names in `scope`. Equal sources share their optimized code. */
 export function specialize(source: string, scope: Scope): Fn {
-  return compiled(source, () => `const { ${Object.keys(scope)} } = scope; return ${source};`)(scope);
+  return notInlined(compiled(source, () => `const { ${Object.keys(scope)} } = scope; return ${source};`)(scope));
 }
 
 /** `key` must settle what `body` gives, which is then asked for once. */
@@ -108,33 +109,40 @@ function stepCode(operator: RecordOperator, n: number, rest: string): string {
   }
 }
 
-/** The start of the loop over each kind of input. */
+const EACH_ROW = 'for (let i = 0; i < records.length; i++) {';
+
+/** The start of the loop over each kind of input. A pair that is made inside the loop often need not be allocated. */
 const LOOPS = {
-  array: 'for (let i = 0; i < records.length; i++) { let x = records[i];',
+  array: `${EACH_ROW} let x = records[i];`,
+  /** Keys, and then their values. */
+  pairs: `${EACH_ROW} let x = [records[i], firsts[i]];`,
+  /** Keys, and then both halves of their values. */
+  nestedPairs: `${EACH_ROW} let x = [records[i], [firsts[i], seconds[i]]];`,
   iterable: 'for (let x of records) {',
   asyncIterable: 'for await (let x of records) {',
 };
-type Input = keyof typeof LOOPS;
+export type Input = keyof typeof LOOPS;
+export type Loop = (records: readonly unknown[], firsts?: readonly unknown[], seconds?: readonly unknown[]) => void;
 
-function fuseOne({ steps, end }: Sink, input: Input): Consumer {
+function fuseOne({ steps, end }: Sink, input: Input): Loop {
   if (steps.length === 0 && end.batches && input === 'array') return end.batches;
   let key = `${input}\0${end.before}\0${end.each}\0${end.after}`;
   for (const { operator, f } of steps) key += `\0${operator} ${f.code}`;
-  return compiled(key, () => loopCode(steps, end, input))(end.scope, steps, HELPERS);
+  return notInlined(compiled(key, () => loopCode(steps, end, input))(end.scope, steps, HELPERS));
 }
 
 function loopCode(steps: Sink['steps'], end: End, input: Input): string {
   const each = steps.reduceRight((rest, { operator }, n) => stepCode(operator, n, rest), `{ ${end.each} }`);
   return `const { ${Object.keys(end.scope)} } = scope, { ${Object.keys(HELPERS)} } = helpers;
     ${steps.map((_, n) => `const f${n} = steps[${n}].f.call;`).join(' ')}
-    return ${input === 'asyncIterable' ? 'async ' : ''}(records) => {
+    return ${input === 'asyncIterable' ? 'async ' : ''}(records, firsts, seconds) => {
       ${steps.map(({ f }) => mark(f)).join(' ')} ${end.before ?? ''}
       ${LOOPS[input]} ${each} }
       ${end.after ?? ''}
     };`;
 }
 
-export function fuse(sink: Sink, input: Input = 'array'): Consumer {
+export function fuse(sink: Sink, input: Input = 'array'): Loop {
   const { steps, end } = sink;
   if (steps.length <= MAX_FUSED) return fuseOne(sink, input);
   let from = steps.length - MAX_FUSED;
@@ -152,24 +160,23 @@ const FIRST_BATCH = 16;
 const PAIRS_A_BATCH = 1024;
 const BATCHES_A_MEASUREMENT = 8;
 
-/** The length at which a batch is full. It follows the size of the records. */
-class BatchSizer {
-  length = FIRST_BATCH;
-  private batches = 0;
-
-  constructor(private readonly longest = Infinity) {}
-
-  full(...columns: unknown[][]): void {
-    if (this.batches++ % BATCHES_A_MEASUREMENT === 0) this.length = Math.min(this.longest, batchLength(...columns));
-  }
+/** What a loop needs to gather batches: the length at which one is full, which follows the size of the records. */
+function batching<Columns extends unknown[][]>(consume: (...columns: Columns) => void, longest: number): Scope {
+  const batch = { length: FIRST_BATCH };
+  let count = 0;
+  const consumeFull = (...columns: Columns): void => {
+    if (count++ % BATCHES_A_MEASUREMENT === 0) batch.length = Math.min(longest, batchLength(...columns)) | 0;
+    consume(...columns);
+  };
+  return { batch, consumeFull: notInlined(consumeFull), consume: notInlined(consume) };
 }
 
 /** A sink that gathers records into batches for `consume`. */
 export function inBatchesTo(consume: Consumer): Sink {
   const end: End = {
-    scope: { sizer: new BatchSizer(), consume },
+    scope: batching(consume, Infinity),
     before: 'let out = [];',
-    each: 'if (out.push(x) >= sizer.length) { sizer.full(out); consume(out); out = []; }',
+    each: 'if (out.push(x) >= batch.length) { consumeFull(out); out = []; }',
     after: 'if (out.length > 0) consume(out);',
     batches: consume,
   };
@@ -179,12 +186,12 @@ export function inBatchesTo(consume: Consumer): Sink {
 /** A sink that gathers the keys and values of pairs into columns. */
 export function inColumnsTo(consume: PairConsumer): Sink {
   const end: End = {
-    scope: { sizer: new BatchSizer(PAIRS_A_BATCH), consume },
-    before: 'let keys = new Array(sizer.length), values = new Array(sizer.length), filled = 0;',
+    scope: batching(consume, PAIRS_A_BATCH),
+    before: 'let keys = new Array(batch.length), values = new Array(batch.length), filled = 0;',
     each: `${REQUIRE_PAIR} keys[filled] = x[0]; values[filled] = x[1];
       if (++filled === keys.length) {
-        sizer.full(keys, values); consume(keys, values);
-        keys = new Array(sizer.length); values = new Array(sizer.length); filled = 0;
+        consumeFull(keys, values);
+        keys = new Array(batch.length); values = new Array(batch.length); filled = 0;
       }`,
     after: 'if (filled > 0) { keys.length = values.length = filled; consume(keys, values); }',
   };

@@ -7,10 +7,13 @@ import { folderWith } from '../support/files.ts';
 const spills = new SpillFolder(folderWith());
 afterAll(() => spills.clear());
 
-function add(combined, numbers, values, from, count) {
-  for (let i = 0; i < count; i++) combined[numbers[i]] = (combined[numbers[i]] ?? 0) + values[from + i];
+function add(combined, known, numbers, values, from, count) {
+  for (let i = 0, next = known; i < count; i++) {
+    if (numbers[i] === next) combined[next++] = values[from + i];
+    else combined[numbers[i]] += values[from + i];
+  }
 }
-const sum = { newValues: () => [], update: add, merge: add };
+const sum = { name: 'sum', newValues: () => [], update: add, merge: add };
 
 function feed(aggregator, count, keyOf) {
   for (let from = 0; from < count; from += 1000) {
@@ -56,4 +59,30 @@ test('keys that never repeat get small tables, and keys that repeat later get a 
   const before = passedOn;
   feed(aggregator, 90_000, (n) => n % 30_000);
   expect(passedOn).toBe(before);
+});
+
+test('a table that is used again keeps nothing of the task before', () => {
+  let made = 0;
+  const newValues = () => {
+    made++;
+    return [];
+  };
+  const reducer = { ...sum, name: 'used again', newValues };
+  const tasks = [
+    [9000, (n) => n],
+    [6000, (n) => 8000 - n],
+    [5000, (n) => n * 400],
+    [5000, (n) => (n === 1 ? 400 : `key ${n}`)],
+    [7000, (n) => [n % 7, `key ${n}`]],
+    [6000, (n) => (n % 2 ? [`key ${n}`, n % 7] : n * 400)],
+    [1000, (n) => n],
+  ];
+  for (const [count, keyOf] of tasks) {
+    const aggregator = new Aggregator({ codec, spills, budgetBytes: 2 ** 28 }, reducer);
+    feed(aggregator, 2 * count, (n) => keyOf(n % count));
+    const entries = [];
+    aggregator.drain((keys, values) => entries.push(...keys.map((key, at) => [key, values[at]])));
+    expect(entries).toEqual(Array.from({ length: count }, (_, n) => [keyOf(n), 2]));
+  }
+  expect(made).toBe(1);
 });
