@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { batchingFor } from '../../lib/backends/local/batching.ts';
+import { batchingFor, typicalDurationMs } from '../../lib/backends/local/batching.ts';
 import { folderWith, jobWith } from '../support/files.ts';
 import { run } from '../support/run.ts';
 
@@ -13,6 +13,24 @@ test('a thread that dies in a batch of quick tasks costs an attempt of that task
     IMPORTS,
   );
   expect((await run('local', job)).result).toEqual(Array.from({ length: 40 }, (_, n) => Number(n === 25)));
+});
+
+test('a rejection that a tiny task leaves unhandled costs an attempt of that task alone', async () => {
+  const job = jobWith(
+    `const numbers = ctx.range(0, 6, 1, 6);
+    const attempts = (guilty) => numbers.map((n) => {
+      if (n === guilty && taskContext().attempt === 0) Promise.reject('dropped');
+      return taskContext().attempt;
+    }).collect();
+    const results = [];
+    for (const guilty of [0, 2, 5]) {
+      for (let i = 0; i < 60; i++) await attempts(-1);
+      results.push((await attempts(guilty)).join(''));
+    }
+    return results;`,
+    IMPORTS,
+  );
+  expect((await run('local', job)).result).toEqual(['100000', '001000', '000001']);
 });
 
 test('a task that never returns is ended by --task-timeout, with its partition and the remedy', async () => {
@@ -63,4 +81,9 @@ test.each([
   ['unless it would draw a large cache there', 8, 2 ** 20, 0.05, { size: 4, isPinned: true }],
 ])('%s', (_, tasks, cachedBytes, taskMs, expected) => {
   expect(batchingFor({ attempts: Array(tasks), cachedBytes }, 2, taskMs)).toMatchObject(expected);
+});
+
+test('one slow task does not change the guess for the next, and no task gives none', () => {
+  expect(typicalDurationMs([0.2, 9, 0.1, 0.3].map((durationMs) => ({ stats: { durationMs } })))).toBe(0.2);
+  expect(typicalDurationMs([])).toBe(Infinity);
 });

@@ -35,9 +35,8 @@ export function batchingFor(
   return { size: Math.max(1, size), isPinned, recallMs };
 }
 
-/** Infinite when there is nothing to go by. */
-export function meanDurationMs(outcomes: readonly TaskOutcome[]): number {
-  let total = 0;
-  for (const { stats } of outcomes) total += stats?.durationMs ?? Infinity;
-  return outcomes.length > 0 ? total / outcomes.length : Infinity;
+/** The median, which one pause for the garbage collector does not move. Infinite when there is nothing to go by. */
+export function typicalDurationMs(outcomes: readonly TaskOutcome[]): number {
+  const durations = outcomes.map(({ stats }) => stats?.durationMs ?? Infinity).sort((a, b) => a - b);
+  return durations[(durations.length - 1) >> 1] ?? Infinity;
 }

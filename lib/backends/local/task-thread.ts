@@ -10,12 +10,17 @@ import { LocalTable } from './local-table.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 import { RunFolder } from './run-folder.ts';
 
+/** A turn of the event loop is a fair part of a task that is quicker than this. */
+const TINY_TASK_MS = 0.25;
+
 const port = parentPort as MessagePort;
 const cursor = new BatchCursor((workerData as TaskThreadData).cursor);
 const outcomes: TaskOutcome[] = [];
 let worker: TaskWorker;
 let plan: StagePlan;
 let running: Attempt | undefined;
+/** How many of `outcomes` are known to have left no rejection unhandled. One comes out on the next turn. */
+let cleared = 0;
 
 function setUp({ home, record, script }: RunSetup): void {
   const meter = new Meter();
@@ -38,25 +43,33 @@ function answer(isLast: boolean): void {
   port.postMessage({ outcomes: outcomes.splice(0), isLast } satisfies FromTask);
 }
 
-/** The failed task's code may still be running, so the thread is not used again. */
+/**
+ * The failed task's code may still be running, so the thread is not used again. When it could be any of several, none
+ * is blamed, and the pool runs them again, starting with one alone.
+ */
 function crash(error: unknown): void {
   if (!running) return;
-  outcomes.push(worker.crashed(running, error));
+  const isAlone = outcomes.splice(cleared).every(({ partition }) => partition === running?.partition);
+  if (isAlone) outcomes.push(worker.crashed(running, error));
   answer(true);
 }
 
 async function runBatch(attempts: readonly Attempt[]): Promise<void> {
   // With nothing to keep the thread alive, a task that waits for ever reaches `beforeExit`.
   port.unref();
-  for (const attempt of attempts) {
-    if (outcomes.length > 0 && !cursor.advance(outcomes.length)) break;
-    running = attempt;
-    const outcome = await worker.run(plan, attempt);
-    // A rejection that the task left unhandled comes out on this turn, and is then the task's own.
-    await setImmediate();
-    if (running !== attempt) return;
+  cleared = 0;
+  for (let isLast = false; !isLast; ) {
+    running = attempts[outcomes.length];
+    const outcome = await worker.run(plan, running);
+    if (!running) return;
     outcomes.push(outcome);
-    if (outcome.failure) break;
+    isLast = outcome.failure !== undefined || outcomes.length === attempts.length;
+    const isTiny = (outcome.stats?.durationMs ?? Infinity) < TINY_TASK_MS;
+    if (!isLast && isTiny && cursor.advance(outcomes.length)) continue;
+    await setImmediate();
+    if (!running) return;
+    cleared = outcomes.length;
+    isLast ||= !cursor.advance(outcomes.length);
   }
   answer(false);
 }

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Round, Sequencer } from '../../driver/ports.ts';
 import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
-import { BATCH_MS, batchingFor, meanDurationMs } from './batching.ts';
+import { BATCH_MS, batchingFor, typicalDurationMs } from './batching.ts';
 import type { PoolSize, RunSetup } from './messages.ts';
 import { PoolThread } from './pool-thread.ts';
 
@@ -123,7 +123,7 @@ export class ThreadPool implements Sequencer {
     const thread = new PoolThread(this.size.memoryBytes, (outcomes, unrun) => {
       this.finished.push(...outcomes);
       this.waiting.unshift(...unrun);
-      this.taskMs = meanDurationMs(outcomes);
+      this.taskMs = typicalDurationMs(outcomes);
       this.advance();
     });
     if (this.setup) thread.setUp(this.setup);
