@@ -24,6 +24,7 @@ enum Layout {
 const MIN_RUN = 4;
 const MAX_NESTING = 6;
 const MAX_TUPLE = 4;
+const MAX_LITERAL_VECTOR = 64;
 const MAX_ARGUMENTS = 8192;
 const MAX_PROPERTIES = 256;
 /** Keeps joined strings and flattened lists well under V8's limits. */
@@ -190,8 +191,31 @@ function readOffsets(input: ByteReader, count: number): Uint32Array {
   return offsets;
 }
 
-export function readColumn(input: ByteReader, count: number, classes: ClassTable): unknown[] {
+/**
+ * Short vectors of one length are made by a literal, straight from their block. When they are kept, as in a cache, V8
+ * learns to put a literal's arrays in the old heap at once, where slices would be copied twice on their way there.
+ */
+function readLists(input: ByteReader, count: number, classes: ClassTable): unknown[] {
+  const offsets = readOffsets(input, count);
+  const [width, total] = [offsets[1], offsets[count]];
   const layout: Layout = input.byte();
+  const areVectors = (layout === Layout.Float64 || layout === Layout.Int32) && width <= MAX_LITERAL_VECTOR;
+  if (areVectors && offsets.every((offset, at) => offset === at * width)) {
+    const block = layout === Layout.Int32 ? input.typed(Int32Array, total) : input.typed(Float64Array, total);
+    const cells = Array.from(
+      { length: width },
+      (_, at) => `c0[${width} * i + ${at}]${layout === Layout.Int32 ? ' | 0' : ''}`,
+    );
+    return build(`[${cells}]`, count, [block]);
+  }
+  return build('c1.slice(c0[i], c0[i + 1])', count, [offsets, readAs(layout, input, total, classes)]);
+}
+
+export function readColumn(input: ByteReader, count: number, classes: ClassTable): unknown[] {
+  return readAs(input.byte(), input, count, classes);
+}
+
+function readAs(layout: Layout, input: ByteReader, count: number, classes: ClassTable): unknown[] {
   const readNested = (): unknown[] => readColumn(input, count, classes);
   switch (layout) {
     case Layout.Mixed:
@@ -206,10 +230,8 @@ export function readColumn(input: ByteReader, count: number, classes: ClassTable
       const columns = Array.from({ length: input.count() }, readNested);
       return build(`[${columns.map((_, at) => `c${at}[i]`)}]`, count, columns);
     }
-    case Layout.Lists: {
-      const offsets = readOffsets(input, count);
-      return build('c1.slice(c0[i], c0[i + 1])', count, [offsets, readColumn(input, offsets[count], classes)]);
-    }
+    case Layout.Lists:
+      return readLists(input, count, classes);
     case Layout.Objects: {
       const names = Array.from({ length: input.count() }, () => JSON.stringify(input.string()));
       return build(`{${names.map((name, at) => `${name}: c${at}[i]`)}}`, count, names.map(readNested));

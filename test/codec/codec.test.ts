@@ -70,6 +70,19 @@ test.each(
   equal(inFrame(Array(5).fill(value)), [Array(5).fill(value)]);
 });
 
+test.each([5, 16, 64, 65])('vectors of %i numbers come back, whether or not their lengths are all alike', (width) => {
+  const odd = [-0, Number.NaN, 2 ** 31, 0.1, -Infinity];
+  for (const cell of [(n) => n - 40, (n) => odd[n % 11] ?? n]) {
+    const vectors = Array.from({ length: 6 }, (_, row) =>
+      Array.from({ length: width }, (_, at) => cell(row * width + at)),
+    );
+    equal(inFrame(vectors, vectors), [vectors, vectors]);
+    // The first length and the total are still those of equal vectors.
+    vectors[4].push(vectors[2].pop());
+    equal(inFrame(vectors, vectors), [vectors, vectors]);
+  }
+});
+
 test('properties keep their order', () => {
   const records = [...Array(4).fill({ a: 1, b: 2 }), { b: 2, a: 1 }];
   equal(inFrame(records)[0].map(Object.keys), records.map(Object.keys));
