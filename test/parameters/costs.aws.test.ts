@@ -62,22 +62,28 @@ test('a warm iteration of gradient descent makes one request a task, and four in
   const { log } = await observe(`
     const rows = tasks(2);
     const weights = ctx.ps.vector(123);
-    for (let i = 0; i < 5; i++) {
+    for (let i = 0; i < 16; i++) {
       const gradient = weights.duplicate();
       await rows.foreach(async () => gradient.increment((await weights.pull()).map((w) => w + 1)));
       await weights.axpy(-0.1, gradient);
       await gradient.norm();
     }`);
-  const perInvocation = (caller) =>
+  // Lambda picks the environment, and one that is not warm loads the job or reads the pages that it has missed.
+  const isWarmUp = ({ operation, target }) => operation === 'Query' || /(driver|worker)\.json$/.test(target);
+  const notWarm = new Set(log.filter(isWarmUp).map(({ invocation }) => invocation));
+  // The last Drive stores the result as well.
+  const last = log.findLast(({ caller }) => caller === 'drive').invocation;
+  const warm = log.filter(({ invocation }) => !notWarm.has(invocation) && invocation !== last);
+  const [tasks, drives] = ['task', 'drive'].map((caller) =>
     Object.values(
       countBy(
-        log.filter((entry) => entry.caller === caller),
+        warm.filter((entry) => entry.caller === caller),
         'invocation',
       ),
-    ).sort((a, b) => a - b);
-  const median = (counts) => counts[counts.length >> 1];
-  expect(median(perInvocation('task'))).toBe(1);
-  expect(median(perInvocation('drive'))).toBeLessThanOrEqual(4);
+    ),
+  );
+  expect(new Set(tasks)).toEqual(new Set([1]));
+  expect(new Set(drives)).toEqual(new Set([4]));
 });
 
 const MIXED = `
