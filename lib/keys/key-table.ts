@@ -5,6 +5,7 @@ import { hashKey, keysEqual } from './hash.ts';
 const SLICED_STRING_LENGTH = 13;
 /** Whole numbers below this, as most ids are, index an array and need no hash. */
 const DIRECT_LIMIT = 2 ** 21;
+/** Whole numbers that are further apart than this, on average, are quicker to clear one by one. */
 const SPARSE_SPACING = 64;
 
 /** The most keys that `addAll` takes at once. The slots that it fetches for them must stay in the core's cache. */
@@ -127,7 +128,6 @@ export class KeyTable {
   /** Empties the table and keeps its room, since growing costs as much as filling. */
   clear(): void {
     const { keys, size, direct } = this;
-    // Whole numbers may be few and far apart.
     if ((size - this.slotsUsed) * SPARSE_SPACING >= direct.length) direct.fill(0);
     else if (size > this.slotsUsed) for (const key of keys.slice(0, size)) if (isDirect(key)) direct[key | 0] = 0;
     keys.fill(0, 0, size);

@@ -20,7 +20,10 @@ export interface Native<C = Closure> {
 
 export type Callback<C = Closure> = C | Native<C>;
 
-/** Stands for the function of a `flatMapValues` over a cogroup. A task does the two as one step, and makes no groups. */
+/**
+ * Stands for the function of a `flatMapValues` over a cogroup. A task does the two as one step, and makes no groups.
+ * It keeps this shape, `inner` included, because journals hold a digest of each plan: stored runs must still resume.
+ */
 export interface Join {
   readonly native: 'join';
   readonly arg: JoinKind;

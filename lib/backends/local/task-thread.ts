@@ -45,7 +45,7 @@ function answer(isLast: boolean): void {
 
 /**
  * The failed task's code may still be running, so the thread is not used again. When it could be any of several, none
- * is blamed, and the pool runs them again, starting with one alone.
+ * is blamed, and the pool runs them again.
  */
 function crash(error: unknown): void {
   if (!running) return;
