@@ -95,6 +95,23 @@ export class ByteWriter {
     );
   }
 
+  /** Like `raw` on each of these arrays of one type, without making a view of each one's bytes. */
+  rawEach(arrays: readonly TypedArray[]): void {
+    const type = TYPED_ARRAYS[typedArrayCode(Object.getPrototypeOf(arrays[0]))] as Float64ArrayConstructor;
+    const width = type.BYTES_PER_ELEMENT;
+    let length = 0;
+    for (let i = 0; i < arrays.length; i++) length += arrays[i].length;
+    // A typed array must be aligned, so they are gathered a few bytes further on, and then moved back.
+    const at = this.claim((length + 1) * width);
+    this.length -= width;
+    const { buffer, byteOffset } = this.buffer;
+    const padding = -(byteOffset + at) & (width - 1);
+    const block = new type(buffer, byteOffset + at + padding, length);
+    for (let i = 0, filled = 0; i < arrays.length; filled += arrays[i++].length)
+      block.set(arrays[i] as Float64Array, filled);
+    this.buffer.copyWithin(at, at + padding, this.length + padding);
+  }
+
   /** Latin-1 or UTF-16, as V8 holds strings: both are plain copies, and lone surrogates survive. */
   string(text: string): void {
     const width = BEYOND_LATIN1.test(text) ? 2 : 1;

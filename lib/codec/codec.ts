@@ -1,6 +1,7 @@
 import { ByteReader, ByteWriter, FrameSplitter, type TypedArray } from './bytes.ts';
 import { CannotTravel, className } from './cannot-travel.ts';
-import { readColumn, writeColumn } from './columns.ts';
+import { readColumn } from './column-reader.ts';
+import { writeColumn } from './column-writer.ts';
 import type { ClassTable } from './tags.ts';
 import { readValues, writeValues } from './values.ts';
 
@@ -14,7 +15,7 @@ export class Codec {
   encode(value: unknown): Uint8Array {
     const out = takeWriter();
     writeValues(out, [value], this.classes);
-    return finish(out);
+    return finish(out).slice();
   }
 
   decode<T = unknown>(bytes: Uint8Array): T {
@@ -23,6 +24,11 @@ export class Codec {
 
   /** One length-prefixed frame. Frames may be laid end to end. */
   encodeFrame(...columns: Columns): Uint8Array {
+    return this.lendFrame(...columns).slice();
+  }
+
+  /** The same without a copy, for a frame that is written out at once: the next encoding overwrites it. */
+  lendFrame(...columns: Columns): Uint8Array {
     const out = takeWriter();
     out.frame(() => {
       out.count(columns.length);
@@ -71,7 +77,7 @@ function takeWriter(): ByteWriter {
 
 function finish(out: ByteWriter): Uint8Array {
   if (out.length <= MAX_SPARE_BYTES) spare = out;
-  return out.view().slice();
+  return out.view();
 }
 
 function isPrimitive(value: unknown): boolean {

@@ -50,3 +50,19 @@ export interface ClassTable {
   keyOf(prototype: object): string;
   prototypeOf(key: string): object;
 }
+
+/** How a run of values is laid out. These numbers are stored, so they may only be added to. */
+export enum Layout {
+  Mixed = 0,
+  Int32 = 1,
+  Float64 = 2,
+  Strings = 3,
+  /** Short arrays of one length: a column for each place. */
+  Tuples = 4,
+  /** Other arrays: their lengths, then one column of all their items. */
+  Lists = 5,
+  /** Plain objects with the same properties: a column for each. */
+  Objects = 6,
+  /** Typed arrays of one type: their lengths, then one block, which they come back as views on. */
+  TypedArrays = 7,
+}

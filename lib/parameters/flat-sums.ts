@@ -44,63 +44,58 @@ export class FlatSums {
   ): boolean {
     const { cells, limit, isWhole } = this;
     const saved = undo;
-    const count = indices.length;
-    let at = isWhole ? 0 : this.addFours(offset | 0, size | 0, indices, values, scale);
+    const count = indices.length | 0;
+    const start = offset | 0;
+    const cellCount = size >>> 0;
+    let at = 0;
+    // Once an array has been read before a loop, V8 does not check it anew on every turn.
+    if (typeof indices[0] !== 'number' || typeof values[0] !== 'number' || cells[0] === undefined) return count === 0;
+    // Four cells a turn, up to the first doubt. `| 0` spares a check for overflow.
+    for (const end = isWhole ? 0 : (count - 3) | 0; at < end; at = (at + 4) | 0) {
+      const at1 = (at + 1) | 0;
+      const at2 = (at + 2) | 0;
+      const at3 = (at + 3) | 0;
+      const i0 = indices[at];
+      const i1 = indices[at1];
+      const i2 = indices[at2];
+      const i3 = indices[at3];
+      const v0 = values[at];
+      const v1 = values[at1];
+      const v2 = values[at2];
+      const v3 = values[at3];
+      if (typeof i0 !== 'number' || typeof i1 !== 'number' || typeof i2 !== 'number' || typeof i3 !== 'number') break;
+      if (typeof v0 !== 'number' || typeof v1 !== 'number' || typeof v2 !== 'number' || typeof v3 !== 'number') break;
+      if ((i0 | 0) !== i0 || (i1 | 0) !== i1 || (i2 | 0) !== i2 || (i3 | 0) !== i3) break;
+      if (i0 >>> 0 >= cellCount || i1 >>> 0 >= cellCount || i2 >>> 0 >= cellCount || i3 >>> 0 >= cellCount) break;
+      const d0 = scale * v0;
+      const d1 = scale * v1;
+      const d2 = scale * v2;
+      const d3 = scale * v3;
+      if (!(d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 < limit * limit)) break;
+      const c0 = cells[(start + i0) | 0];
+      saved[at] = c0;
+      cells[(start + i0) | 0] = c0 + d0;
+      const c1 = cells[(start + i1) | 0];
+      saved[at1] = c1;
+      cells[(start + i1) | 0] = c1 + d1;
+      const c2 = cells[(start + i2) | 0];
+      saved[at2] = c2;
+      cells[(start + i2) | 0] = c2 + d2;
+      const c3 = cells[(start + i3) | 0];
+      saved[at3] = c3;
+      cells[(start + i3) | 0] = c3 + d3;
+    }
     for (; at < count; at++) {
       const index = indices[at];
       const value = values[at];
       if (typeof value !== 'number' || typeof index !== 'number' || index >>> 0 !== index || index >= size) break;
       if (!takes(scale * value, limit, isWhole)) break;
-      const cell = cells[offset + index];
+      const cell = cells[start + index];
       saved[at] = cell;
-      cells[offset + index] = cell + scale * value;
+      cells[start + index] = cell + scale * value;
     }
     if (at === count) return true;
-    while (at-- > 0) cells[offset + indices[at]] = saved[at];
+    while (at-- > 0) cells[start + indices[at]] = saved[at];
     return false;
-  }
-
-  /**
-   * Adds four values a turn until it has a doubt, and returns how many it added. V8 checks each array anew on every
-   * turn of a loop, and that costs more than the arithmetic.
-   */
-  private addFours(
-    offset: number,
-    size: number,
-    indices: ArrayLike<number>,
-    values: ArrayLike<unknown>,
-    scale: number,
-  ): number {
-    const { cells, limit } = this;
-    const saved = undo;
-    let at = 0;
-    for (const end = indices.length - 3; at < end; at += 4) {
-      const i0 = indices[at];
-      const i1 = indices[at + 1];
-      const i2 = indices[at + 2];
-      const i3 = indices[at + 3];
-      const v0 = values[at];
-      const v1 = values[at + 1];
-      const v2 = values[at + 2];
-      const v3 = values[at + 3];
-      if (typeof i0 !== 'number' || typeof i1 !== 'number' || typeof i2 !== 'number' || typeof i3 !== 'number') break;
-      if (typeof v0 !== 'number' || typeof v1 !== 'number' || typeof v2 !== 'number' || typeof v3 !== 'number') break;
-      if ((i0 | 0) !== i0 || (i1 | 0) !== i1 || (i2 | 0) !== i2 || (i3 | 0) !== i3) break;
-      if ((i0 | i1 | i2 | i3) < 0 || i0 >= size || i1 >= size || i2 >= size || i3 >= size) break;
-      if (!(Math.abs(scale * v0) + Math.abs(scale * v1) + Math.abs(scale * v2) + Math.abs(scale * v3) <= limit)) break;
-      const c0 = cells[offset + i0];
-      cells[offset + i0] = c0 + scale * v0;
-      const c1 = cells[offset + i1];
-      cells[offset + i1] = c1 + scale * v1;
-      const c2 = cells[offset + i2];
-      cells[offset + i2] = c2 + scale * v2;
-      const c3 = cells[offset + i3];
-      cells[offset + i3] = c3 + scale * v3;
-      saved[at] = c0;
-      saved[at + 1] = c1;
-      saved[at + 2] = c2;
-      saved[at + 3] = c3;
-    }
-    return at;
   }
 }

@@ -73,13 +73,15 @@ export class Spool {
 
   constructor(private readonly spills: SpillFolder) {}
 
-  /** The spool may keep `bytes`, so the caller must not change them. */
+  /** The caller may use the memory of `bytes` again. */
   append(bytes: Uint8Array): void {
     this.size += bytes.length;
-    this.chunks.push(bytes);
-    if (this.size <= SPOOL_MEMORY_BYTES) return;
+    if (this.size <= SPOOL_MEMORY_BYTES) {
+      this.chunks.push(new Uint8Array(bytes));
+      return;
+    }
     this.file ??= this.spills.create();
-    for (const chunk of this.chunks) this.file.append(chunk);
+    for (const chunk of [...this.chunks, bytes]) this.file.append(chunk);
     this.chunks = [];
   }
 

@@ -71,7 +71,7 @@ function storeBytes(task: TaskScope, bytes: Uint8Array): Promise<Blob> {
 async function collect(task: TaskScope, { limit }: ActionOf<'collect'>): Promise<Blob> {
   const spool = new Spool(task.spills);
   const write = (batch: readonly unknown[]): void => {
-    spool.append(task.codec.encodeFrame(batch));
+    spool.append(task.codec.lendFrame(batch));
     task.stats.recordsOut += batch.length;
     if (spool.size > task.settings.maxResultBytes)
       throw new PermanentError(resultTooLarge(task.settings.maxResultBytes));

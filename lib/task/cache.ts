@@ -88,7 +88,7 @@ export async function storePartition(
   const spool = new Spool(task.spills);
   const keeper = new Keeper(task, rdd);
   await compute((batch) => {
-    const frame = task.codec.encodeFrame(batch);
+    const frame = task.codec.lendFrame(batch);
     spool.append(frame);
     if (isCompact) keeper.add(batch);
     else if (keeper.hasRoom) for (const [copy] of task.codec.decodeFrames(frame)) keeper.add(copy);

@@ -23,7 +23,7 @@ export class RecordBuffer {
       this.held.push(batch);
     } else {
       this.file ??= this.workspace.spills.create();
-      this.spilled.push(this.file.append(this.workspace.codec.encodeFrame(batch)));
+      this.spilled.push(this.file.append(this.workspace.codec.lendFrame(batch)));
     }
   }
 

@@ -56,16 +56,21 @@ function denseDot(a: ArrayLike<number>, b: ArrayLike<number>): number {
   return sum;
 }
 
+/**
+ * The first cell is read before the loop, which spares V8 checking each array anew on every turn, and `| 0` spares it a
+ * check for overflow. The cells add in order.
+ */
 function mixedDot({ indices, values }: SparseVector, dense: ArrayLike<number>): number {
-  const count = indices.length;
-  let sum = 0;
-  let i = 0;
-  // V8 checks each array anew on every turn of a loop, so four cells a turn are quicker. They add in the same order.
-  for (; i + 3 < count; i += 4) {
+  const count = indices.length | 0;
+  if (count === 0) return 0;
+  // Adding to 0 turns -0 into 0, as in any other sum.
+  let sum = 0 + values[0] * dense[indices[0]];
+  let i = 1;
+  for (const end = (count - 3) | 0; i < end; i = (i + 4) | 0) {
     sum += values[i] * dense[indices[i]];
-    sum += values[i + 1] * dense[indices[i + 1]];
-    sum += values[i + 2] * dense[indices[i + 2]];
-    sum += values[i + 3] * dense[indices[i + 3]];
+    sum += values[(i + 1) | 0] * dense[indices[(i + 1) | 0]];
+    sum += values[(i + 2) | 0] * dense[indices[(i + 2) | 0]];
+    sum += values[(i + 3) | 0] * dense[indices[(i + 3) | 0]];
   }
   for (; i < count; i++) sum += values[i] * dense[indices[i]];
   // A cell that is not there makes the sum NaN.

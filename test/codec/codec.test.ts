@@ -1,7 +1,7 @@
 import { deepStrictEqual as equal } from 'node:assert';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FrameSplitter } from '../../lib/codec/bytes.ts';
+import { ByteWriter, FrameSplitter, TYPED_ARRAYS } from '../../lib/codec/bytes.ts';
 import { Codec, plainCodec } from '../../lib/codec/codec.ts';
 import { ValueMap } from '../../lib/keys/value-map.ts';
 import { columnsOf, holds, shapes, values } from '../support/values.ts';
@@ -112,6 +112,18 @@ test('changing one decoded record leaves its neighbours, and the bytes, as they 
   for (const part of decoded[0]) part.fill(9);
   equal(decoded.slice(1), records.slice(1));
   equal([...codec.decodeFrames(bytes)], [[records]]);
+});
+
+test.each(TYPED_ARRAYS)('typed arrays written together give the bytes of each in turn, at any offset: %o', (type) => {
+  const { buffer } = Uint8Array.from({ length: 4096 }, (_, at) => (at * 7) % 251);
+  const arrays = [3, 0, 1, 200, 2].map((length, at) => new type(buffer, 8 * at, length));
+  for (const offset of [0, 1, 2, 3, 4, 5, 6, 7, 1023]) {
+    const [together, inTurn] = [new ByteWriter(), new ByteWriter()];
+    for (const out of [together, inTurn]) out.raw(new Uint8Array(offset).fill(255));
+    together.rawEach(arrays);
+    for (const array of arrays) inTurn.raw(array);
+    equal(together.view(), inTurn.view());
+  }
 });
 
 test('frames are found however their bytes are cut', () => {

@@ -57,6 +57,14 @@ test('norm neither overflows nor underflows', () => {
   expect([norm([]), norm([0]), norm([Number.NaN])]).toEqual([0, 0, Number.NaN]);
 });
 
+test('a sparse vector of any length gives the dot product of a plain loop, to the sign of a zero', () => {
+  const dense = Array.from({ length: 12 }, (_, at) => at / 7);
+  for (let length = 0; length <= 12; length++) {
+    const sparse = { indices: [...dense.keys()].slice(0, length), values: Array(length).fill(-0.3) };
+    expect(dot(sparse, dense)).toBe(dense.slice(0, length).reduce((sum, cell) => sum + -0.3 * cell, 0));
+  }
+});
+
 test.each([
   [() => dot([1, 2], [1]), 'dot: the lengths 2 and 1 differ'],
   [() => dot([1], { indices: [1], values: [1] }), 'dot: index 1 is outside a vector of 1 cells'],

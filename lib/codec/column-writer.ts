@@ -1,30 +1,13 @@
 import { notInlined } from '../inlining.ts';
-import { type ByteReader, type ByteWriter, TYPED_ARRAYS, type TypedArray, typedArrayCode } from './bytes.ts';
+import { type ByteWriter, type TypedArray, typedArrayCode } from './bytes.ts';
 import { build, split } from './shape-loops.ts';
-import type { ClassTable } from './tags.ts';
+import { type ClassTable, Layout } from './tags.ts';
 import { isRegularArray } from './value-encoder.ts';
-import { readValues, writeValues } from './values.ts';
-
-/** How a run of values is laid out. These numbers are stored, so they may only be added to. */
-enum Layout {
-  Mixed = 0,
-  Int32 = 1,
-  Float64 = 2,
-  Strings = 3,
-  /** Short arrays of one length: a column for each place. */
-  Tuples = 4,
-  /** Other arrays: their lengths, then one column of all their items. */
-  Lists = 5,
-  /** Plain objects with the same properties: a column for each. */
-  Objects = 6,
-  /** Typed arrays of one type: their lengths, then one block, which they come back as views on. */
-  TypedArrays = 7,
-}
+import { writeValues } from './values.ts';
 
 const MIN_RUN = 4;
 const MAX_NESTING = 6;
 const MAX_TUPLE = 4;
-const MAX_LITERAL_VECTOR = 64;
 const MAX_ARGUMENTS = 8192;
 const MAX_PROPERTIES = 256;
 /** Keeps joined strings and flattened lists well under V8's limits. */
@@ -63,7 +46,7 @@ function writeTypedArrays(out: ByteWriter, arrays: readonly TypedArray[], protot
   out.byte(Layout.TypedArrays);
   out.byte(typedArrayCode(prototype));
   writeLengths(out, arrays);
-  for (const array of arrays) out.raw(array);
+  out.rawEach(arrays);
   return true;
 }
 
@@ -181,67 +164,4 @@ function writeLengths(out: ByteWriter, values: readonly { readonly length: numbe
   const areBytes = bits >>> 8 === 0;
   out.byte(areBytes ? 1 : 4);
   out.raw(areBytes ? new Uint8Array(lengths) : lengths);
-}
-
-/** Where each value starts, and where the last one ends. */
-function readOffsets(input: ByteReader, count: number): Uint32Array {
-  const offsets = new Uint32Array(count + 1);
-  offsets.set(input.byte() === 1 ? input.typed(Uint8Array, count) : input.typed(Uint32Array, count), 1);
-  for (let i = 1; i <= count; i++) offsets[i] += offsets[i - 1];
-  return offsets;
-}
-
-/**
- * Short vectors of one length are made by a literal, straight from their block. When they are kept, as in a cache, V8
- * learns to put a literal's arrays in the old heap at once, where slices would be copied twice on their way there.
- */
-function readLists(input: ByteReader, count: number, classes: ClassTable): unknown[] {
-  const offsets = readOffsets(input, count);
-  const [width, total] = [offsets[1], offsets[count]];
-  const layout: Layout = input.byte();
-  const areVectors = (layout === Layout.Float64 || layout === Layout.Int32) && width <= MAX_LITERAL_VECTOR;
-  if (areVectors && offsets.every((offset, at) => offset === at * width)) {
-    const block = layout === Layout.Int32 ? input.typed(Int32Array, total) : input.typed(Float64Array, total);
-    const cells = Array.from(
-      { length: width },
-      (_, at) => `c0[${width} * i + ${at}]${layout === Layout.Int32 ? ' | 0' : ''}`,
-    );
-    return build(`[${cells}]`, count, [block]);
-  }
-  return build('c1.slice(c0[i], c0[i + 1])', count, [offsets, readAs(layout, input, total, classes)]);
-}
-
-export function readColumn(input: ByteReader, count: number, classes: ClassTable): unknown[] {
-  return readAs(input.byte(), input, count, classes);
-}
-
-function readAs(layout: Layout, input: ByteReader, count: number, classes: ClassTable): unknown[] {
-  const readNested = (): unknown[] => readColumn(input, count, classes);
-  switch (layout) {
-    case Layout.Mixed:
-      return readValues(input, count, classes);
-    case Layout.Int32:
-      return build('c0[i] | 0', count, [input.typed(Int32Array, count)]);
-    case Layout.Float64:
-      return build('c0[i]', count, [input.typed(Float64Array, count)]);
-    case Layout.Strings:
-      return build('c1.substring(c0[i], c0[i + 1])', count, [readOffsets(input, count), input.string()]);
-    case Layout.Tuples: {
-      const columns = Array.from({ length: input.count() }, readNested);
-      return build(`[${columns.map((_, at) => `c${at}[i]`)}]`, count, columns);
-    }
-    case Layout.Lists:
-      return readLists(input, count, classes);
-    case Layout.Objects: {
-      const names = Array.from({ length: input.count() }, () => JSON.stringify(input.string()));
-      return build(`{${names.map((name, at) => `${name}: c${at}[i]`)}}`, count, names.map(readNested));
-    }
-    case Layout.TypedArrays: {
-      const type = TYPED_ARRAYS[input.byte()];
-      const offsets = readOffsets(input, count);
-      return build('c1.subarray(c0[i], c0[i + 1])', count, [offsets, input.typed(type, offsets[count])]);
-    }
-    default:
-      throw new Error(`stored data has an unknown layout ${layout}: it is damaged, or from a newer Kindling`);
-  }
 }
