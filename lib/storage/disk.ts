@@ -123,20 +123,30 @@ export class DiskStorage implements Storage {
   }
 
   async delete(paths: readonly string[]): Promise<void> {
-    for (const path of paths) fs.rmSync(path, { force: true });
+    for (const path of paths) removeFile(path);
+  }
+}
+
+/** A file that is missing counts as removed. */
+function removeFile(path: string): void {
+  try {
+    fs.unlinkSync(path);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
   }
 }
 
 function replace(path: string, fill: (partial: string) => void): void {
-  const partial = join(dirname(path), `.${randomUUID()}.partial`);
+  const folder = dirname(path);
+  const partial = join(folder, `.${randomUUID()}.partial`);
   try {
-    fs.mkdirSync(dirname(path), { recursive: true });
+    if (!fs.existsSync(folder)) fs.mkdirSync(folder, { recursive: true });
     try {
       fill(partial);
       fs.renameSync(partial, path);
     } finally {
       // It is also left by a rename onto another link to the same file.
-      fs.rmSync(partial, { force: true });
+      if (fs.existsSync(partial)) fs.unlinkSync(partial);
     }
   } catch (error) {
     throw explained(error, path, 'written');

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { FrameSplitter } from '../codec/bytes.ts';
 import { fetchAhead } from '../concurrency.ts';
 import type { ByteRange, Storage } from './storage.ts';
@@ -100,5 +100,5 @@ export class Scratch {
 
 /** The random part comes first, which spreads a stage's objects over S3's partitions. */
 function freshKey(label: string): string {
-  return `${randomBytes(6).toString('hex')}-${label}`;
+  return `${randomUUID().slice(-12)}-${label}`;
 }
