@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { edgesFile, libsvmFile, pointsFile, recordsFile, wordsFile } from './data.ts';
-import { ENGINES, type EngineName, type Runner } from './engines.ts';
+import { BARE_WORKLOADS, ENGINES, type EngineName, type Runner } from './engines.ts';
 import { type Measurement, median, printHeader, printRow, toMeasurement } from './process.ts';
 import { clearOutput, OUTPUT, readSortedOutput } from './sorted-output.ts';
 
@@ -47,6 +47,7 @@ async function measure(
   for (let run = 0; run < runs; run++) {
     for (const [engine, runner] of runners) {
       if (engine === 'pyspark' && workload.lossSlack !== undefined) continue;
+      if (engine === 'bare' && !BARE_WORKLOADS.includes(name)) continue;
       clearOutput();
       const measured = toMeasurement(runner(name, args));
       const answer = (await workload.answer?.()) ?? measured.answer;
@@ -58,6 +59,15 @@ async function measure(
     }
   }
   return new Map([...results].map(([engine, all]) => [engine, median(all.map(({ seconds }) => seconds))]));
+}
+
+function showTime(seconds: number | undefined): string {
+  if (seconds === undefined) return '';
+  return seconds < 0.2 ? `${(seconds * 1000).toPrecision(3)} ms` : `${seconds.toPrecision(3)} s`;
+}
+
+function showRatio(slower: number | undefined, faster: number | undefined): string {
+  return slower && faster ? (slower / faster).toFixed(2) : '';
 }
 
 const { positionals, values } = parseArgs({
@@ -73,16 +83,26 @@ function chosen<T extends string>(names: readonly T[]): readonly T[] {
 }
 
 const runners = new Map(chosen(Object.keys(ENGINES) as EngineName[]).map((engine) => [engine, ENGINES[engine]()]));
-printHeader(['Workload', 'Kindling', 'Spark (JVM)', 'PySpark', 'Times faster than the JVM', 'Than PySpark', 'Target']);
+printHeader([
+  'Workload',
+  'Kindling',
+  'Spark (JVM)',
+  'PySpark',
+  'Bare Node',
+  'Times faster than the JVM',
+  'Target',
+  'Than PySpark',
+  'Bare Node, than the JVM',
+]);
 for (const name of chosen(Object.keys(WORKLOADS))) {
   const medians = await measure(name, runners, Number(values.runs), Number(values.scale));
-  const [ours, ...theirs] = (Object.keys(ENGINES) as EngineName[]).map((engine) => medians.get(engine));
-  const time = (seconds?: number): string =>
-    seconds === undefined
-      ? ''
-      : seconds < 0.2
-        ? `${(seconds * 1000).toPrecision(3)} ms`
-        : `${seconds.toPrecision(3)} s`;
-  const ratios = theirs.map((seconds) => (ours && seconds ? (seconds / ours).toFixed(1) : ''));
-  printRow([name, ...[ours, ...theirs].map(time), ...ratios, String(WORKLOADS[name].target)]);
+  const [ours, spark, pyspark, bare] = (Object.keys(ENGINES) as EngineName[]).map((engine) => medians.get(engine));
+  printRow([
+    name,
+    ...[ours, spark, pyspark, bare].map(showTime),
+    showRatio(spark, ours),
+    String(WORKLOADS[name].target),
+    showRatio(pyspark, ours),
+    showRatio(spark, bare),
+  ]);
 }

@@ -1,5 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { buildSync } from 'esbuild';
 import { installedPath } from '../lib/installation.ts';
 import { pythonWith } from '../scripts/python.ts';
 import { DATA_FOLDER } from './data.ts';
@@ -21,6 +22,9 @@ const JAVA_FLAGS = [
     'jdk.internal.ref',
   ].map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
 ];
+
+/** Those that `bench/bare` has as plain Node programs. */
+export const BARE_WORKLOADS: readonly string[] = ['descent', 'k-means'];
 
 function sparkPython(): string {
   return pythonWith('PySpark', installedPath('bench', 'spark', 'requirements.txt'));
@@ -48,6 +52,12 @@ export const ENGINES = {
     const python = sparkPython();
     const env = { ...SPARK_ENV, PYSPARK_PYTHON: python, OPENBLAS_NUM_THREADS: '1' };
     return (job, args) => timeProcess(python, [installedPath('bench', 'spark', 'workloads.py'), job, ...args], env);
+  },
+  bare: (): Runner => {
+    const outdir = join(DATA_FOLDER, 'bare');
+    const entryPoints = BARE_WORKLOADS.map((name) => installedPath('bench', 'bare', `${name}.ts`));
+    buildSync({ entryPoints, outdir, bundle: true, platform: 'node', outExtension: { '.js': '.cjs' } });
+    return (job, args) => timeProcess(process.execPath, [join(outdir, `${job}.cjs`), ...args]);
   },
 } as const;
 

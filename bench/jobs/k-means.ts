@@ -1,9 +1,9 @@
 import type { Context } from 'kindling';
 
-const K = 10;
-const SIZE = 16;
+export const K = 10;
+export const SIZE = 16;
 
-function nearest(centers: number[][], point: number[]): number {
+export function nearest(centers: number[][], point: number[]): number {
   let best = 0;
   let least = Infinity;
   for (let c = 0; c < centers.length; c++) {
