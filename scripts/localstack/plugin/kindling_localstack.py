@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import threading
+import time
 
 from localstack.runtime import hooks
 from localstack.services.lambda_.invocation.plugins import RuntimeExecutorPlugin
@@ -24,6 +25,7 @@ def adapt_services() -> None:
     use_dynalite()
     raise_refusals()
     speed_up_step_functions()
+    free_finished_threads()
     # Functions write to this process's own streams, and it would warn of each invocation's empty log.
     logging.getLogger("localstack.services.lambda_.invocation.version_manager").setLevel(logging.ERROR)
 
@@ -87,3 +89,31 @@ def speed_up_step_functions() -> None:
     lambda_eval_utils.boto_client_for = shared_client
     # A Map's worker recurses once for each item.
     sys.setrecursionlimit(100_000)
+
+
+def free_finished_threads() -> None:
+    """Step Functions keeps every thread that it starts, and a thread keeps its stack until it is joined.
+
+    Linux's limit on memory maps would otherwise hang every execution after about 8,000 invocations.
+    """
+    from localstack.utils.threads import TMP_THREADS
+
+    def has_ended(thread: threading.Thread) -> bool:
+        # `is_alive` is also false for a thread that is still starting.
+        return thread._started.is_set() and not thread.is_alive()
+
+    def sweep() -> None:
+        seen, watched = 0, []
+        while True:
+            time.sleep(1)
+            # The list is only read, since shutdown may be going through it.
+            added = TMP_THREADS[seen:]
+            seen += len(added)
+            threads, watched = watched + [each for each in added if isinstance(each, threading.Thread)], []
+            for thread in threads:
+                if has_ended(thread):
+                    thread.join()
+                else:
+                    watched.append(thread)
+
+    threading.Thread(target=sweep, daemon=True).start()
