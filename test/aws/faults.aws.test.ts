@@ -180,7 +180,10 @@ test.concurrent('a large object survives a lost reply to its last request', asyn
 });
 
 test.concurrent('the next task finds no spilled files left by one that was killed', async () => {
-  const { env } = await gatewayScope({ rules: [{ fault: 'kill-before', operation: 'BatchGetItem', times: 1 }] });
+  const { env } = await gatewayScope({
+    task: { sharesDisk: true },
+    rules: [{ fault: 'kill-before', operation: 'BatchGetItem', times: 1 }],
+  });
   const job = jobWith(
     `const folder = () => join(tmpdir(), 'kindling-spill');
     const one = ctx.range(0, 1, 1, 1);
@@ -193,14 +196,16 @@ test.concurrent('the next task finds no spilled files left by one that was kille
       return weights.pull();
     };
     const message = await one.foreach(spill).catch((error) => error.message);
-    for (;;) {
-      const [isSameDisk, hasSpills] = await one.map(() => [join(tmpdir(), 'visited'), folder()].map(existsSync)).first();
-      if (isSameDisk) return [message, hasSpills];
-    }`,
+    const [isSameDisk, hasSpills] = await one.map(() => [join(tmpdir(), 'visited'), folder()].map(existsSync)).first();
+    return { message, isSameDisk, hasSpills };`,
     "import { existsSync, mkdirSync, writeFileSync } from 'node:fs'; import { tmpdir } from 'node:os'; import { join } from 'node:path'; ",
   );
   const { result } = await run('localstack', job, ['--attempts', 1], { env });
-  expect(result).toEqual([expect.stringMatching(/partition 0 failed: the task ran out of memory or exited/), false]);
+  expect(result).toEqual({
+    message: expect.stringMatching(/partition 0 failed: the task ran out of memory or exited/),
+    isSameDisk: true,
+    hasSpills: false,
+  });
 });
 
 test.concurrent('a task that times out names its partition, and what to change', async () => {

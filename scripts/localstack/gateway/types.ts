@@ -75,6 +75,8 @@ export interface FunctionLimits {
   /** Time past the time-out that the function is not told of, so that a slow machine does not decide a test. */
   readonly graceSeconds?: number;
   readonly memoryMiB?: number;
+  /** Every environment has the same temporary folder, so that a test need not wait for LocalStack to pick one again. */
+  readonly sharesDisk?: boolean;
 }
 
 /** One request, or one invocation by the state machine. */

@@ -174,8 +174,9 @@ class HostExecutor(RuntimeExecutor):
     def spawn(self, orders: dict) -> NodeProcess:
         """As on Lambda, the temporary folder outlives a process that dies."""
         name = orders.get("process", "usual")
-        (self.folder / name).mkdir(exist_ok=True)
-        env = self.env | {"TMPDIR": str(self.folder / name), "AWS_SDK_UA_APP_ID": f"{self.name}-{name}"}
+        disk = (self.folder.parent if orders.get("sharesDisk") else self.folder) / name
+        disk.mkdir(exist_ok=True)
+        env = self.env | {"TMPDIR": str(disk), "AWS_SDK_UA_APP_ID": f"{self.name}-{name}"}
         return NodeProcess(env, orders.get("memoryMiB", self.function_version.config.memory_size))
 
     def stop(self) -> None:
