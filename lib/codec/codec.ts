@@ -52,6 +52,15 @@ export class Codec {
     for (const frame of new FrameSplitter().feed(bytes)) yield this.decodeFrame(frame);
   }
 
+  /** True for every cyclic value, and for others only if they are nested very deep. */
+  mayBeCyclic(value: unknown): boolean {
+    let isTracked = false;
+    writeValues(new ByteWriter(), [value], this.classes, () => {
+      isTracked = true;
+    });
+    return isTracked;
+  }
+
   /** A deep copy. */
   copy<T>(value: T): T {
     if (typeof value !== 'object' || value === null) return value;

@@ -1,5 +1,5 @@
 import { notInlined } from '../inlining.ts';
-import { type ByteWriter, type TypedArray, typedArrayCode } from './bytes.ts';
+import { ByteWriter, type TypedArray, typedArrayCode } from './bytes.ts';
 import { build, split } from './shape-loops.ts';
 import { type ClassTable, Layout } from './tags.ts';
 import { isRegularArray } from './value-encoder.ts';
@@ -15,14 +15,42 @@ const MAX_JOINED_LENGTH = 2 ** 26;
 
 type Column = readonly unknown[];
 
+/** A value leads back to one that was taken apart into columns, and that a reader would rebuild as another object. */
+class SplitCycle extends Error {}
+
 /** Writes a run of values, as columns where they are alike. The reader must be told how many there are. */
-export function writeColumn(out: ByteWriter, values: Column, classes: ClassTable, nesting = 0): void {
-  if (values.length >= MIN_RUN && nesting < MAX_NESTING) {
-    const writeNested = notInlined((column: Column): void => writeColumn(out, column, classes, nesting + 1));
+export function writeColumn(out: ByteWriter, values: Column, classes: ClassTable): void {
+  const start = out.length;
+  try {
+    writeWithin([], out, values, classes);
+  } catch (error) {
+    if (!(error instanceof SplitCycle)) throw error;
+    out.length = start;
+    writeMixed([], out, values, classes);
+  }
+}
+
+/** `outer` are the columns that were taken apart on the way to `values`. */
+function writeWithin(outer: readonly Column[], out: ByteWriter, values: Column, classes: ClassTable): void {
+  if (values.length >= MIN_RUN && outer.length < MAX_NESTING) {
+    const [first] = values;
+    // Each turn of a cycle can multiply the columns' length, so a likely one is tried out before it is followed.
+    if (typeof first === 'object' && outer.some((column) => column.includes(first)))
+      writeMixed(outer, new ByteWriter(), [first], classes);
+    const path = [...outer, values];
+    const writeNested = notInlined((column: Column): void => writeWithin(path, out, column, classes));
     if (writeAlike(out, values, writeNested)) return;
   }
+  writeMixed(outer, out, values, classes);
+}
+
+function writeMixed(outer: readonly Column[], out: ByteWriter, values: Column, classes: ClassTable): void {
+  let owners: ReadonlySet<unknown> | undefined;
   out.byte(Layout.Mixed);
-  writeValues(out, values, classes);
+  writeValues(out, values, classes, (reached) => {
+    owners ??= new Set(outer.flat());
+    for (const object of reached) if (owners.has(object)) throw new SplitCycle();
+  });
 }
 
 /** Each writer below returns false, having written nothing, when the values are not all of its kind. */

@@ -3,8 +3,16 @@ import type { ClassTable } from './tags.ts';
 import { ValueDecoder } from './value-decoder.ts';
 import { MaybeCyclic, ValueEncoder } from './value-encoder.ts';
 
-/** Writes values one by one. References are tracked, which is slow, only when a value may be cyclic. */
-export function writeValues(out: ByteWriter, values: readonly unknown[], classes: ClassTable): void {
+/**
+ * Writes values one by one. References are tracked, which is slow, only when a value may be cyclic. `onTracked` is then
+ * given the objects that each value leads to.
+ */
+export function writeValues(
+  out: ByteWriter,
+  values: readonly unknown[],
+  classes: ClassTable,
+  onTracked?: (reached: Iterable<unknown>) => void,
+): void {
   const start = out.length;
   try {
     out.byte(0);
@@ -14,7 +22,11 @@ export function writeValues(out: ByteWriter, values: readonly unknown[], classes
     if (!(error instanceof MaybeCyclic)) throw error;
     out.length = start;
     out.byte(1);
-    for (const value of values) new ValueEncoder(out, classes, new Map()).value(value);
+    for (const value of values) {
+      const seen = new Map<unknown, number>();
+      new ValueEncoder(out, classes, seen).value(value);
+      onTracked?.(seen.keys());
+    }
   }
 }
 

@@ -66,6 +66,11 @@ export class Journal {
     return this.recorded.size > 0;
   }
 
+  /** The signature that the next step had, when there is one to replay. */
+  get expected(): string | undefined {
+    return this.recorded.get(this.position)?.signature;
+  }
+
   /** True until the job has caught up with the events that an earlier driver showed. */
   get isRepeatingEvents(): boolean {
     return this.eventsToSkip > 0;

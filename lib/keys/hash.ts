@@ -1,3 +1,4 @@
+import { PermanentError } from '../errors.ts';
 import { mix32 } from '../random.ts';
 
 const float = new Float64Array(1);
@@ -62,7 +63,15 @@ function hashOther(key: unknown): number {
 export function hashKey(key: unknown): number {
   if (typeof key === 'string') return hashString(key);
   if (typeof key === 'number') return hashNumber(key);
-  return Array.isArray(key) ? hashItems(key) : hashOther(key);
+  try {
+    return Array.isArray(key) ? hashItems(key) : hashOther(key);
+  } catch (error) {
+    // Letting the stack overflow costs other keys nothing, as counting the depth would.
+    if (!(error instanceof RangeError)) throw error;
+    throw new PermanentError('a key is cyclic or nested too deep to compare; use an id of the record as its key', {
+      cause: error,
+    });
+  }
 }
 
 export function partitionOfHash(hash: number, partitions: number): number {

@@ -95,7 +95,7 @@ export class Aggregator {
 
   private checkSize(): void {
     const { keys, size } = this.table;
-    const bytes = this.table.bytes + estimateItems(keys, 0, size) + estimateItems(this.values, 0, size);
+    const bytes = this.table.bytes + estimateItems(keys, size) + estimateItems(this.values, size);
     const mostKeys = this.recordsForSmallTables > 0 ? SMALL_TABLE_KEYS : MAX_KEYS;
     const isFull = bytes > this.workspace.budgetBytes || size > mostKeys;
     if (isFull && this.depth < MAX_SPILL_DEPTH && (size > 1 || this.depth === 0)) this.spill();

@@ -36,7 +36,7 @@ export function inBatches(
   count: number,
   consume: PairConsumer,
 ): void {
-  const length = batchLengthFor(count, estimateItems(keys, 0, count) + estimateItems(values, 0, count));
+  const length = batchLengthFor(count, estimateItems(keys, count) + estimateItems(values, count));
   for (let at = 0; at < count; at += length) {
     const end = Math.min(count, at + length);
     consume(keys.slice(at, end), values.slice(at, end));

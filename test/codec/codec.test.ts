@@ -3,7 +3,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ByteWriter, FrameSplitter, TYPED_ARRAYS } from '../../lib/codec/bytes.ts';
 import { Codec, plainCodec } from '../../lib/codec/codec.ts';
+import { estimateItems } from '../../lib/codec/size.ts';
 import { ValueMap } from '../../lib/keys/value-map.ts';
+import { tree } from '../support/trees.ts';
 import { columnsOf, holds, shapes, values } from '../support/values.ts';
 
 class Point {
@@ -93,9 +95,47 @@ test('a map that compares keys by value still does', () => {
 });
 
 test('cycles survive, alone and in a column', () => {
-  const node = { children: [] };
-  node.children.push({ parent: node });
-  for (const copy of [alone(node), codec.copy(node), ...inFrame(Array(5).fill(node))[0]]) equal(copy, node);
+  const node = tree(1);
+  for (const copy of [alone(node), codec.copy(node), ...inFrame(Array(5).fill(node))[0]]) {
+    equal(copy, node);
+    expect(copy.children[0].parent).toBe(copy);
+  }
+});
+
+test('a cycle closes where it did, whatever it passes through and wherever it starts', () => {
+  const links = [
+    [(next) => ({ next }), (link) => link.next],
+    [(next) => [1, next], (link) => link[1]],
+    [(next) => [1, 2, 3, 4, next], (link) => link[4]],
+    [(next) => new Map([[1, next]]), (link) => link.get(1)],
+    [(next) => Object.assign(new Point(), { next }), (link) => link.next],
+  ];
+  const path = fc.array(fc.constantFrom(...links), { maxLength: 8 });
+  const wrap = (steps, value) => steps.reduceRight((inner, [make]) => make(inner), value);
+  const follow = (steps, value) => steps.reduce((outer, [, read]) => read(outer), value);
+  const closes = (lead, loop, areCyclic) => {
+    const records = areCyclic.map((isCyclic) => {
+      const head = {};
+      head.loop = wrap(loop, isCyclic ? head : { loop: null });
+      return wrap(lead, head);
+    });
+    const heads = inFrame(records)[0].map((record) => follow(lead, record));
+    expect(heads.map((head) => follow(loop, head.loop) === head)).toEqual(areCyclic);
+  };
+  fc.assert(fc.property(path, path, fc.array(fc.boolean(), { maxLength: 8 }), closes), { seed: 1, numRuns: 500 });
+});
+
+test('references to a parent add little to the size of trees, encoded or estimated', () => {
+  const trees = [0, 300, 300, 300, 300].map(tree);
+  const orphans = trees.map(({ children }) => ({ children: children.map(() => ({ parent: 0 })) }));
+  expect(codec.encodeFrame(trees).length).toBeLessThan(2 * codec.encode(orphans).length);
+  expect(estimateItems(trees)).toBe(estimateItems(orphans));
+});
+
+test('records that share objects without a cycle are still stored as columns', () => {
+  const first = { id: 0, next: { id: 1, next: null } };
+  const records = [...Array(4).fill({ id: 2, next: first }), first];
+  equal(codec.encodeFrame(records), codec.encodeFrame(JSON.parse(JSON.stringify(records))));
 });
 
 test('a copy shares nothing with its original', () => {

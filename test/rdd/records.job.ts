@@ -1,5 +1,6 @@
 import { deepStrictEqual as equal, ok, rejects } from 'node:assert';
 import { checks } from '../support/checks.ts';
+import { tree } from '../support/trees.ts';
 
 class Point {
   constructor(x) {
@@ -45,6 +46,13 @@ export default checks({
         .first(),
       [VALUES, VALUES],
     );
+  },
+  async 'cyclic records stay whole through a shuffle and a cache, and are refused as keys'(ctx) {
+    const widths = [...Array(8).fill(2), ...Array(8).fill(100)];
+    const trees = ctx.parallelize(widths.map(tree).entries(), 2).sortByKey(true, 1).values().cache();
+    const ownChildren = (root) => root.children.filter(({ parent }) => parent === root).length;
+    equal([await trees.map(ownChildren).collect(), (await trees.collect()).map(ownChildren)], [widths, widths]);
+    await rejects(trees.distinct().count(), /failed(?! after).*: a key is cyclic.*use an id/);
   },
   async 'undefined is a record like any other'(ctx) {
     const rdd = ctx.parallelize([undefined, 1], 1);
