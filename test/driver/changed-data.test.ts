@@ -8,6 +8,6 @@ test.each(backends)('a resumed run that parallelizes other data than before is s
   const home = folderWith();
   const withText = (text) => ({ env: { KINDLING_HOME: home, TEXT: text } });
   const { runId } = await run(on, job, ['--env', 'TEXT'], withText('short'));
-  const { stdout } = await cli(['resume', runId, '--on', on, '--json'], withText('much longer'));
+  const { stdout } = await cli(['resume', runId, '--on', on, '--env', 'TEXT', '--json'], withText('much longer'));
   expect(JSON.parse(stdout).error.message).toMatch(/did not repeat itself.*was parallelize of \d+ bytes/);
 });
