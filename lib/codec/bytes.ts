@@ -1,3 +1,5 @@
+import { MIN_VIEW_LENGTH } from '../substrings.ts';
+
 export type TypedArray =
   | Int8Array
   | Uint8Array
@@ -49,8 +51,6 @@ const names = new Map<string, Uint8Array>();
 const MAX_NAMES = 1024;
 const MAX_NAME_LENGTH = 32;
 
-/** V8 copies a substring this short. A longer one would keep its source alive. */
-const MAX_COPIED_LENGTH = 12;
 const WINDOW_BYTES = 1024;
 
 /** Little-endian output into a growing buffer. */
@@ -195,7 +195,7 @@ export class ByteReader {
     const isWide = header % 2 === 1;
     const start = this.take(isWide ? header - 1 : header / 2);
     const end = this.at;
-    if (isWide || end - start > MAX_COPIED_LENGTH)
+    if (isWide || end - start >= MIN_VIEW_LENGTH)
       return this.buffer.toString(isWide ? 'utf16le' : 'latin1', start, end);
     if (end > this.windowEnd) {
       this.window = this.buffer.toString('latin1', start, start + WINDOW_BYTES);

@@ -1,3 +1,4 @@
+import { affordsViewsOf, detach } from '../substrings.ts';
 import { type ByteReader, TYPED_ARRAYS } from './bytes.ts';
 import { build } from './shape-loops.ts';
 import { type ClassTable, Layout } from './tags.ts';
@@ -11,6 +12,12 @@ function readOffsets(input: ByteReader, count: number): Uint32Array {
   offsets.set(input.byte() === 1 ? input.typed(Uint8Array, count) : input.typed(Uint32Array, count), 1);
   for (let i = 1; i <= count; i++) offsets[i] += offsets[i - 1];
   return offsets;
+}
+
+function readStrings(input: ByteReader, count: number): unknown[] {
+  const [offsets, text] = [readOffsets(input, count), input.string()];
+  const strings = build('c1.substring(c0[i], c0[i + 1])', count, [offsets, text]) as string[];
+  return affordsViewsOf(text.length) ? strings : strings.map(detach);
 }
 
 /**
@@ -47,7 +54,7 @@ function readAs(layout: Layout, input: ByteReader, count: number, classes: Class
     case Layout.Float64:
       return build('c0[i]', count, [input.typed(Float64Array, count)]);
     case Layout.Strings:
-      return build('c1.substring(c0[i], c0[i + 1])', count, [readOffsets(input, count), input.string()]);
+      return readStrings(input, count);
     case Layout.Tuples: {
       const columns = Array.from({ length: input.count() }, readNested);
       return build(`[${columns.map((_, at) => `c${at}[i]`)}]`, count, columns);

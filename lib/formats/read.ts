@@ -1,4 +1,5 @@
 import { fetchAhead } from '../concurrency.ts';
+import { affordsViewsOf, detach } from '../substrings.ts';
 import { emitInBatches, type ReadOptions, type ReadTarget, type Split } from './format.ts';
 import { InputFile } from './input/input-file.ts';
 import { TextSource } from './input/text-source.ts';
@@ -36,6 +37,9 @@ async function readText(source: TextSource): Promise<void> {
     case 'wholeText':
       return readWholeText(source);
     default:
-      return source.read((block) => emitInBatches(source.target, source.lines(block)));
+      return source.read((block) => {
+        const lines = source.lines(block);
+        emitInBatches(source.target, affordsViewsOf(block.bytes.length) ? lines : lines.map(detach));
+      });
   }
 }

@@ -1,8 +1,7 @@
 import { mix32 } from '../random.ts';
+import { detach, mayBeView } from '../substrings.ts';
 import { hashKey, keysEqual } from './hash.ts';
 
-/** V8 makes a substring of this length or more as a view that keeps its whole parent alive. */
-const SLICED_STRING_LENGTH = 13;
 /** Whole numbers below this, as most ids are, index an array and need no hash. */
 const DIRECT_LIMIT = 2 ** 21;
 /** Whole numbers that are further apart than this, on average, are quicker to clear one by one. */
@@ -202,7 +201,7 @@ export class KeyTable {
   private insert(key: unknown, from: number, at: number): number {
     const { slots } = this;
     for (let word = 0; word < 3; word++) slots[at + word] = described[from + word];
-    slots[at + 3] = this.append(detach(key));
+    slots[at + 3] = this.append(detachKey(key));
     if (++this.slotsUsed > (0.6 * slots.length) / SLOT_WORDS) this.grow();
     return this.size - 1;
   }
@@ -221,12 +220,8 @@ export class KeyTable {
   }
 }
 
-function isView(key: unknown): key is string {
-  return typeof key === 'string' && key.length >= SLICED_STRING_LENGTH;
-}
-
-/** A key that keeps no chunk of the input alive. */
-function detach(key: unknown): unknown {
-  if (isView(key)) return ` ${key}`.slice(1);
-  return Array.isArray(key) && key.some(isView) ? key.map(detach) : key;
+/** The usual keys are detached from the start, since a table is often all that a task keeps of its input. */
+function detachKey(key: unknown): unknown {
+  if (typeof key === 'string') return detach(key);
+  return Array.isArray(key) && key.some(mayBeView) ? key.map(detachKey) : key;
 }

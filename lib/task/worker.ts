@@ -19,6 +19,7 @@ import type { RunSettings } from '../runs/record.ts';
 import type { Meter } from '../runs/usage.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import { SpillFolder } from '../storage/spool.ts';
+import { limitViews } from '../substrings.ts';
 import { runAction } from './actions.ts';
 import type { Fn, NamedFn } from './fuse.ts';
 import { MemoryCache } from './memory-cache.ts';
@@ -178,6 +179,7 @@ export class TaskWorker {
       revive,
       callback,
     };
+    limitViews(task.budgetBytes);
     const result = await runAction(task);
     if (plan.isSilent) return { ...result, cached: [], skipped: 0, isRandom: host.random !== undefined };
     const updates = accumulators.encode();

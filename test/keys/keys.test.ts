@@ -6,6 +6,7 @@ import { hashKey, keysEqual, partitionOfHash } from '../../lib/keys/hash.ts';
 import { KeyTable } from '../../lib/keys/key-table.ts';
 import { compareKeys } from '../../lib/keys/order.ts';
 import { ValueMap } from '../../lib/keys/value-map.ts';
+import { liveBytes } from '../support/heap.ts';
 import { columnsOf, holds, orderedShapes, shapes, values } from '../support/values.ts';
 
 /** The keys in a row are equal, and differ from those in every other row. */
@@ -97,6 +98,17 @@ describe('tables', () => {
         }
       }),
     );
+  });
+
+  test.each([
+    ['strings', (word) => word],
+    ['arrays', (word) => [1, word]],
+  ])('a key table of %s does not keep alive the text that they were cut from', (_, keyOf) => {
+    const table = new KeyTable();
+    const before = liveBytes();
+    for (let n = 0; n < 50; n++) table.add(keyOf(Buffer.alloc(500_000, `${n} `).toString().slice(0, 20)));
+    expect(liveBytes() - before).toBeLessThan(2e6);
+    expect(table.size).toBe(50);
   });
 
   test('a value map gets, replaces and deletes by value', () => {

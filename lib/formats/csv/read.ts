@@ -1,4 +1,5 @@
 import { show } from '../../errors.ts';
+import { affordsViewsOf, detach } from '../../substrings.ts';
 import { emitInBatches } from '../format.ts';
 import { Ascii } from '../input/ascii.ts';
 import { afterLines, type Block } from '../input/blocks.ts';
@@ -139,6 +140,7 @@ function blockParser(
 
   return (block) => {
     const { text, isDamaged } = source.decode(block.bytes);
+    const keepsViews = affordsViewsOf(text.length);
     const records: unknown[] = [];
     const locator =
       ({ start }: Row) =>
@@ -146,6 +148,7 @@ function blockParser(
         lineOffset(block, linesBefore(text, start));
     const take = (row: Row): void => {
       if (isBlank(row) || (isDamaged && !source.isDecoded(text.slice(row.start, row.end), locator(row)))) return;
+      if (!keepsViews) row.cells = row.cells.map(detach);
       const bad = convert(row);
       if (!bad) records.push(build ? build(row.cells) : row.cells);
       else if (bad.isAmbiguous)
