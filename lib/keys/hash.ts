@@ -1,5 +1,5 @@
-import { PermanentError } from '../errors.ts';
 import { mix32 } from '../random.ts';
+import { explainOverflow } from './too-deep.ts';
 
 const float = new Float64Array(1);
 const floatWords = new Int32Array(float.buffer);
@@ -66,11 +66,7 @@ export function hashKey(key: unknown): number {
   try {
     return Array.isArray(key) ? hashItems(key) : hashOther(key);
   } catch (error) {
-    // Letting the stack overflow costs other keys nothing, as counting the depth would.
-    if (!(error instanceof RangeError)) throw error;
-    throw new PermanentError('a key is cyclic or nested too deep to compare; use an id of the record as its key', {
-      cause: error,
-    });
+    throw explainOverflow(error);
   }
 }
 

@@ -1,4 +1,5 @@
 import { PermanentError, show } from '../errors.ts';
+import { explainOverflow } from './too-deep.ts';
 
 export type Compare<T> = (a: T, b: T) => number;
 
@@ -44,9 +45,13 @@ export function compareKeys(a: unknown, b: unknown): number {
 
 function compareItems(a: ArrayLike<unknown>, b: ArrayLike<unknown>): number {
   const shared = Math.min(a.length, b.length);
-  for (let i = 0; i < shared; i++) {
-    const order = compareKeys(a[i], b[i]);
-    if (order !== 0) return order;
+  try {
+    for (let i = 0; i < shared; i++) {
+      const order = compareKeys(a[i], b[i]);
+      if (order !== 0) return order;
+    }
+  } catch (error) {
+    throw explainOverflow(error);
   }
   return a.length - b.length;
 }

@@ -58,6 +58,15 @@ describe('equality', () => {
     );
   });
 
+  test('an error that a getter of a key throws is not taken for a cycle', () => {
+    const key = {
+      get day() {
+        return new Date(Number.NaN).toISOString();
+      },
+    };
+    expect(() => hashKey(key)).toThrow('Invalid time value');
+  });
+
   test.each(
     Object.entries({
       integers: (n) => n,

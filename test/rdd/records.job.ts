@@ -53,6 +53,12 @@ export default checks({
     const ownChildren = (root) => root.children.filter(({ parent }) => parent === root).length;
     equal([await trees.map(ownChildren).collect(), (await trees.collect()).map(ownChildren)], [widths, widths]);
     await rejects(trees.distinct().count(), /failed(?! after).*: a key is cyclic.*use an id/);
+    const loops = ctx.range(0, 2, 1, 1).map(() => {
+      const loop = [];
+      loop.push(loop);
+      return loop;
+    });
+    await rejects(loops.sortBy((loop) => loop).collect(), /failed(?! after).*: a key is cyclic.*use an id/);
   },
   async 'undefined is a record like any other'(ctx) {
     const rdd = ctx.parallelize([undefined, 1], 1);
