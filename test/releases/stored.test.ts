@@ -1,8 +1,8 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { unzipSync } from 'fflate';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { folderWith, jobWith } from '../support/files.ts';
+import { jobWith } from '../support/files.ts';
+import { unpack } from '../support/releases.ts';
 import { backends, cli, resultOf } from '../support/run.ts';
 
 const archives = readdirSync(import.meta.dirname).filter((name) => name.endsWith('.zip'));
@@ -12,7 +12,7 @@ describe.each(archives)('what a release stored in %s', (archive) => {
   const json = async (...args) => JSON.parse((await cli([...args, '--json'], options)).stdout);
   const runWith = async (status) => (await json('list')).find((run) => run.status === status).runId;
   beforeAll(() => {
-    folder = folderWith(unzipSync(readFileSync(join(import.meta.dirname, archive))));
+    folder = unpack(join(import.meta.dirname, archive));
     options = { env: { KINDLING_HOME: join(folder, '.kindling'), GO_ON: '1' } };
   });
 
@@ -54,11 +54,7 @@ describe.each(archives)('what a release stored in %s', (archive) => {
   });
 
   test('a failed run resumes from its journal, its bundle and its scratch data', async () => {
-    const runId = await runWith('failed');
-    // A run resumes in the folder that it was started in.
-    const record = join(folder, '.kindling/runs', runId, 'run.json');
-    writeFileSync(record, readFileSync(record, 'utf8').replace('"/example"', JSON.stringify(folder)));
-    const { result, error, metrics } = await json('resume', runId);
+    const { result, error, metrics } = await json('resume', await runWith('failed'));
     expect(result, error?.stack).toEqual({ last: 2 * 2999 * 3000, seen: 3000, weights: 9000, top: [1499, 8996] });
     expect(metrics.stages).toBe(7);
   });
