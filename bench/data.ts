@@ -1,7 +1,7 @@
 import { closeSync, existsSync, mkdirSync, openSync, renameSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { installedPath } from '../lib/installation.ts';
-import { type Random, seededRandom } from '../lib/random.ts';
+import { installedPath } from '../lib/base/installation.ts';
+import { type Random, seededRandom } from '../lib/base/random.ts';
 
 /** Seeded inputs. Each is written once, and kept in `bench/data`. */
 

@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { buildSync } from 'esbuild';
-import { installedPath } from '../lib/installation.ts';
+import { installedPath } from '../lib/base/installation.ts';
 import { pythonWith } from '../scripts/python.ts';
 import { DATA_FOLDER } from './data.ts';
 import { type Finished, runKindling, timeProcess } from './process.ts';

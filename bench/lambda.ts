@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { paginateGetExecutionHistory, SFNClient } from '@aws-sdk/client-sfn';
 import { findStack } from '../lib/backends/aws/stack.ts';
-import { installedPath } from '../lib/installation.ts';
+import { installedPath } from '../lib/base/installation.ts';
 import type { RunDocument } from '../lib/runs/record.ts';
 import { localStackEnv } from '../scripts/localstack/cdk.ts';
 import { iterationsOf } from '../scripts/localstack/gateway/round-trips.ts';

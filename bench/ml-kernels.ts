@@ -1,7 +1,8 @@
 // The CPU time of kindling/ml's WebAssembly kernels, copying included, against the same loops in JavaScript.
 //   npx tsx bench/ml-kernels.ts
+
+import { seededRandom } from '../lib/base/random.ts';
 import { addDenseRows, multiplyDense, nearestCenters } from '../lib/ml/simd/dense.ts';
-import { seededRandom } from '../lib/random.ts';
 
 const WIDTH = 16;
 const ROWS = 2 ** 14;

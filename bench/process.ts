@@ -1,7 +1,7 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { installedPath } from '../lib/installation.ts';
+import { installedPath } from '../lib/base/installation.ts';
 import { DATA_FOLDER } from './data.ts';
 
 export interface Measurement {

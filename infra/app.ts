@@ -1,5 +1,5 @@
 import { App } from 'aws-cdk-lib';
-import { UsageError } from '../lib/errors.ts';
+import { UsageError } from '../lib/base/errors.ts';
 import { stockStack } from './stock-stack.ts';
 
 try {

@@ -3,7 +3,7 @@ import * as iam from 'aws-cdk-lib/aws-iam';
 import * as lambda from 'aws-cdk-lib/aws-lambda';
 import * as logs from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
-import { installedPath } from '../lib/installation.ts';
+import { installedPath } from '../lib/base/installation.ts';
 
 export interface EngineFunctionProps {
   /** The folder of `dist/functions` that holds its code. */

@@ -8,7 +8,7 @@ import type * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { STACK_VERSION, type StackDescription } from '../lib/backends/aws/layout.ts';
 import { RANGES, requireBucketName } from '../lib/backends/aws/stack-settings.ts';
-import { requireInteger } from '../lib/errors.ts';
+import { requireInteger } from '../lib/base/errors.ts';
 import { EngineFunction } from './engine-function.ts';
 import { grantDriving, grantReading, grantRunning, grantSaving, grantTasks } from './grants.ts';
 import { Sequencer } from './state-machine.ts';

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { LaunchRequest, RunRequest } from './backends/backend.ts';
 import type { BackendOptions } from './backends/open.ts';
-import { messageOf, requireInteger, show, UsageError } from './errors.ts';
+import { messageOf, requireInteger, show, UsageError } from './base/errors.ts';
 import { readEnvironment } from './runs/environment.ts';
 
 const MIB = 2 ** 20;

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import loadWabt from 'wabt';
-import { installedPath } from '../lib/installation.ts';
+import { installedPath } from '../lib/base/installation.ts';
 
 /** Assembles the WebAssembly kernels into a module that any bundler or test runner can load. With --check it only compares. */
 

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { type BuildOptions, build } from 'esbuild';
+import { installedPath } from '../lib/base/installation.ts';
 import { convertLibrary } from '../lib/bundle/library.ts';
-import { installedPath } from '../lib/installation.ts';
 
 const root = installedPath();
 const common: BuildOptions = {

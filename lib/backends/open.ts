@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.ts';
+import { UsageError } from '../base/errors.ts';
 import { BACKEND_NAMES, type BackendName } from '../runs/record.ts';
 import { type Backend, DEFAULT_STACK, type Place } from './backend.ts';
 import { LocalBackend } from './local/backend.ts';

@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.ts';
+import { UsageError } from '../base/errors.ts';
 import { costUsdOf, RUN_FORMAT, type RunRecord } from '../runs/record.ts';
 import type { LaunchRequest } from './backend.ts';
 

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { runInThisContext } from 'node:vm';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
-import { type ErrorReport, show } from '../errors.ts';
+import { type ErrorReport, show } from '../base/errors.ts';
 import { HOOKS, type Script } from './format.ts';
 
 const SCRIPT_NAME = 'kindling-job';

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { UsageError } from '../errors.ts';
+import { UsageError } from '../base/errors.ts';
 import type { RunOptions } from '../run-options.ts';
 import { type BackendName, isRunId } from '../runs/record.ts';
 import { closest } from './suggest.ts';

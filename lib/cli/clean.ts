@@ -1,5 +1,5 @@
 import { openBackend } from '../backends/open.ts';
-import { UsageError } from '../errors.ts';
+import { UsageError } from '../base/errors.ts';
 import type { RunRecord } from '../runs/record.ts';
 import type { CommandLine } from './arguments.ts';
 import { print, printJson } from './output.ts';

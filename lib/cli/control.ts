@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Backend } from '../backends/backend.ts';
 import { openBackend } from '../backends/open.ts';
-import { UsageError } from '../errors.ts';
+import { UsageError } from '../base/errors.ts';
 import { documentOf } from '../run-job.ts';
 import { toLaunchRequest } from '../run-options.ts';
 import type { RunRecord } from '../runs/record.ts';

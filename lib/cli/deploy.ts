@@ -9,8 +9,8 @@ import { connectionFor, describeStack, findStack } from '../backends/aws/stack.t
 import { SETTING_NAMES, STOCK_DESCRIPTION, settingsFrom } from '../backends/aws/stack-settings.ts';
 import { placeFlags } from '../backends/backend.ts';
 import { checkBackendOptions } from '../backends/open.ts';
-import { UsageError } from '../errors.ts';
-import { installedPath } from '../installation.ts';
+import { UsageError } from '../base/errors.ts';
+import { installedPath } from '../base/installation.ts';
 import type { BackendName } from '../runs/record.ts';
 import type { CommandLine } from './arguments.ts';
 import { catchInterrupts } from './interrupts.ts';

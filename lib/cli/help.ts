@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { installedPath } from '../installation.ts';
+import { installedPath } from '../base/installation.ts';
 
 const HELP = `Runs a Kindling job on this machine's cores or on AWS Lambda.
 

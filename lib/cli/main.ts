@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { codeOf, messageOf, UsageError } from '../errors.ts';
+import { codeOf, messageOf, UsageError } from '../base/errors.ts';
 import { plainReport } from '../runs/record.ts';
 import { type CommandLine, parseCommandLine, wantsJson } from './arguments.ts';
 import { note, print, printJson } from './output.ts';

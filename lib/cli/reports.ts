@@ -1,6 +1,6 @@
 import { placeFlags } from '../backends/backend.ts';
 import { openBackend } from '../backends/open.ts';
-import { mapConcurrently } from '../concurrency.ts';
+import { mapConcurrently } from '../base/concurrency.ts';
 import { documentOf } from '../run-job.ts';
 import type { RunEvent } from '../runs/events.ts';
 import { costUsdOf, type RunRecord, wallMsOf } from '../runs/record.ts';

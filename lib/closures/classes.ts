@@ -1,6 +1,6 @@
+import { PermanentError } from '../base/errors.ts';
 import type { ClassTable } from '../codec/tags.ts';
 import { defineField } from '../codec/value-decoder.ts';
-import { PermanentError } from '../errors.ts';
 import type { Callable, PrivateAccess, Privates } from './closure.ts';
 import { type Exports, privateFields } from './exports.ts';
 

@@ -1,5 +1,5 @@
+import { PermanentError } from '../base/errors.ts';
 import { CannotTravel, className } from '../codec/cannot-travel.ts';
-import { PermanentError } from '../errors.ts';
 import type { Callable } from './closure.ts';
 
 /** Besides these, the global functions that Node does not load on first use. */

@@ -1,6 +1,6 @@
+import { PermanentError } from '../base/errors.ts';
 import { ByteReader } from '../codec/bytes.ts';
 import { defineField, ValueDecoder } from '../codec/value-decoder.ts';
-import { PermanentError } from '../errors.ts';
 import { Classes } from './classes.ts';
 import {
   type Callable,

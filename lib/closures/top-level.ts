@@ -1,6 +1,6 @@
 import { types } from 'node:util';
+import { PermanentError } from '../base/errors.ts';
 import { defineField } from '../codec/value-decoder.ts';
-import { PermanentError } from '../errors.ts';
 import type { Classes } from './classes.ts';
 import type { Reader, Writer } from './closure.ts';
 

@@ -1,4 +1,4 @@
-import { MIN_VIEW_LENGTH } from '../substrings.ts';
+import { MIN_VIEW_LENGTH } from '../base/substrings.ts';
 
 export type TypedArray =
   | Int8Array

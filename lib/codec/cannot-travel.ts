@@ -1,4 +1,4 @@
-import { PermanentError } from '../errors.ts';
+import { PermanentError } from '../base/errors.ts';
 
 /** A value that cannot be sent to another thread or machine. */
 export class CannotTravel extends PermanentError {

@@ -1,4 +1,4 @@
-import { affordsViewsOf, detach } from '../substrings.ts';
+import { affordsViewsOf, detach } from '../base/substrings.ts';
 import { type ByteReader, TYPED_ARRAYS } from './bytes.ts';
 import { build } from './shape-loops.ts';
 import { type ClassTable, Layout } from './tags.ts';

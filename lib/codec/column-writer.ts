@@ -1,4 +1,4 @@
-import { notInlined } from '../inlining.ts';
+import { notInlined } from '../base/inlining.ts';
 import { ByteWriter, type TypedArray, typedArrayCode } from './bytes.ts';
 import { build, split } from './shape-loops.ts';
 import { type ClassTable, Layout } from './tags.ts';

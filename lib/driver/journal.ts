@@ -1,5 +1,5 @@
+import { BackendError } from '../base/errors.ts';
 import { plainCodec } from '../codec/codec.ts';
-import { BackendError } from '../errors.ts';
 import { masked } from '../runs/environment.ts';
 import type { RunEvent, RunEventBody } from '../runs/events.ts';
 import { addUsage, noUsage, type Usage } from '../runs/usage.ts';

@@ -1,5 +1,5 @@
+import { mapConcurrently } from '../base/concurrency.ts';
 import type { Captured, Handle } from '../closures/closure.ts';
-import { mapConcurrently } from '../concurrency.ts';
 import { MAX_PARTITIONS } from '../plan/layout.ts';
 import { deriveLayout, type Lineage, layoutInputs, layoutOf, parentsFirst } from '../plan/lineage.ts';
 import type { Action, StagePlan, TaskOutput } from '../plan/stage.ts';

@@ -1,12 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
+import { BackendError, show, UsageError } from '../base/errors.ts';
+import { type Random, seededRandom } from '../base/random.ts';
 import { JobScript } from '../bundle/script.ts';
 import { capture, captureClasses } from '../closures/capture.ts';
 import type { Captured } from '../closures/closure.ts';
 import { Tags } from '../closures/tags.ts';
 import { Codec } from '../codec/codec.ts';
-import { BackendError, show, UsageError } from '../errors.ts';
-import { type Random, seededRandom } from '../random.ts';
 import type { RunEventBody } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Scratch } from '../storage/scratch.ts';

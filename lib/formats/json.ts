@@ -1,4 +1,4 @@
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../base/errors.ts';
 import { emitInBatches } from './format.ts';
 import { Ascii } from './input/ascii.ts';
 import { type Block, type Framing, LINES } from './input/blocks.ts';

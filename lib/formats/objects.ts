@@ -1,6 +1,6 @@
+import { messageOf, PermanentError } from '../base/errors.ts';
 import { FrameSplitter } from '../codec/bytes.ts';
 import type { Codec } from '../codec/codec.ts';
-import { messageOf, PermanentError } from '../errors.ts';
 import { type Append, emitInBatches, type PartWriter, type ReadTarget } from './format.ts';
 import { firstBytes, type InputFile } from './input/input-file.ts';
 

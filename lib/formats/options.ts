@@ -1,4 +1,4 @@
-import { show, UsageError } from '../errors.ts';
+import { show, UsageError } from '../base/errors.ts';
 import { MAX_PARTITIONS } from '../plan/layout.ts';
 import type { InputFormat, OutputFormat } from './format.ts';
 import { canonicalEncoding } from './input/encodings.ts';

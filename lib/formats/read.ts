@@ -1,5 +1,5 @@
-import { fetchAhead } from '../concurrency.ts';
-import { affordsViewsOf, detach } from '../substrings.ts';
+import { fetchAhead } from '../base/concurrency.ts';
+import { affordsViewsOf, detach } from '../base/substrings.ts';
 import { emitInBatches, type ReadOptions, type ReadTarget, type Split } from './format.ts';
 import { InputFile } from './input/input-file.ts';
 import { TextSource } from './input/text-source.ts';

@@ -1,5 +1,5 @@
-import { mapConcurrently } from '../concurrency.ts';
-import { UsageError } from '../errors.ts';
+import { mapConcurrently } from '../base/concurrency.ts';
+import { UsageError } from '../base/errors.ts';
 import { sliceStart } from '../plan/layout.ts';
 import { type FileInfo, isS3Url, resolvePath, type Storage } from '../storage/storage.ts';
 import type { ReadOptions, Split } from './format.ts';

@@ -1,4 +1,4 @@
-import { PermanentError } from '../errors.ts';
+import { PermanentError } from '../base/errors.ts';
 import type { ReadTarget } from './format.ts';
 import type { InputFile } from './input/input-file.ts';
 import { lineOffset, type TextSource } from './input/text-source.ts';

@@ -1,4 +1,4 @@
-import { mix32 } from '../random.ts';
+import { mix32 } from '../base/random.ts';
 import { explainOverflow } from './too-deep.ts';
 
 const float = new Float64Array(1);

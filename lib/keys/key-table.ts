@@ -1,5 +1,5 @@
-import { mix32 } from '../random.ts';
-import { detach, mayBeView } from '../substrings.ts';
+import { mix32 } from '../base/random.ts';
+import { detach, mayBeView } from '../base/substrings.ts';
 import { hashKey, keysEqual } from './hash.ts';
 
 /** Whole numbers below this, as most ids are, index an array and need no hash. */

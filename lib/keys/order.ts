@@ -1,4 +1,4 @@
-import { PermanentError, show } from '../errors.ts';
+import { PermanentError, show } from '../base/errors.ts';
 import { explainOverflow } from './too-deep.ts';
 
 export type Compare<T> = (a: T, b: T) => number;

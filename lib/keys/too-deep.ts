@@ -1,4 +1,4 @@
-import { PermanentError } from '../errors.ts';
+import { PermanentError } from '../base/errors.ts';
 
 /**
  * What to throw for an error that was caught while walking a key. Letting the stack overflow costs other keys nothing,

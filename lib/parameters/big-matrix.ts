@@ -1,4 +1,4 @@
-import { fetchAhead } from '../concurrency.ts';
+import { fetchAhead } from '../base/concurrency.ts';
 import { BigVector, type CellValues, checkWrite } from './big-vector.ts';
 import { type Cells, clip, indexAt } from './cells.ts';
 import { type CellType, quotient, wholeOf } from './model.ts';

@@ -1,4 +1,4 @@
-import { show } from '../errors.ts';
+import { show } from '../base/errors.ts';
 import { type Cells, densify, inLayoutOf } from './cells.ts';
 import type { CellType } from './model.ts';
 import { type ModelAccess, ModelHandle, type Pulled, toPulled, WINDOW, type Window } from './model-handle.ts';

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
+import { show } from '../base/errors.ts';
 import { isSameClosure } from '../closures/closure.ts';
 import type { Call } from '../driver/session.ts';
-import { show } from '../errors.ts';
 import { isS3Url } from '../storage/storage.ts';
 import type { Cells } from './cells.ts';
 import type { DriverParameters } from './driver-parameters.ts';

@@ -1,8 +1,8 @@
+import { BackendError } from '../base/errors.ts';
 import type { Handle } from '../closures/closure.ts';
 import { plainCodec } from '../codec/codec.ts';
 import { type ParameterHooks, Scheduler } from '../driver/scheduler.ts';
 import type { Call, Session } from '../driver/session.ts';
-import { BackendError } from '../errors.ts';
 import type { TaskOutput } from '../plan/stage.ts';
 import { WorkHandle } from './fan-out.ts';
 import { BLOCK_CELLS, type Shape } from './model.ts';

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
+import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
+import { show } from '../base/errors.ts';
 import { asBuffer } from '../codec/bytes.ts';
-import { fetchAhead, mapConcurrently } from '../concurrency.ts';
-import { show } from '../errors.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import { FileChanged, type FileInfo, FileMissing, type Storage } from '../storage/storage.ts';
 import type { Shape } from './model.ts';

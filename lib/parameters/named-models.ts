@@ -1,4 +1,4 @@
-import { show } from '../errors.ts';
+import { show } from '../base/errors.ts';
 import { DriverModel } from './driver-model.ts';
 import type { DriverParameters } from './driver-parameters.ts';
 

@@ -1,6 +1,6 @@
 import { unzipSync, zipSync } from 'fflate';
-import { fetchAhead, mapConcurrently } from '../concurrency.ts';
-import { BackendError, messageOf } from '../errors.ts';
+import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
+import { BackendError, messageOf } from '../base/errors.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import type { FileInfo } from '../storage/storage.ts';
 import { applyWrites, type Cells, clip, emptyCells, indicesOf, inLayoutOf } from './cells.ts';

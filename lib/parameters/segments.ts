@@ -1,4 +1,4 @@
-import { fetchAhead, mapConcurrently } from '../concurrency.ts';
+import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
 import { type Blob, blobSize, type Scratch, sliceBlob } from '../storage/scratch.ts';
 import { type Cells, clip, indexAt, join, lowerBound, type Writes } from './cells.ts';
 import { BLOCK_CELLS, cutEvery, overlaps, type Range, SHARD_CELLS, type Shape } from './model.ts';

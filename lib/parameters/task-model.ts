@@ -1,4 +1,4 @@
-import { PermanentError } from '../errors.ts';
+import { PermanentError } from '../base/errors.ts';
 import type { Attempt } from '../plan/stage.ts';
 import type { TaskStats } from '../runs/events.ts';
 import { applyWrites, type Cells, emptyCells, indicesOf } from './cells.ts';

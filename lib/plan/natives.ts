@@ -1,8 +1,8 @@
-import { fetchAhead } from '../concurrency.ts';
-import { PermanentError, show } from '../errors.ts';
+import { fetchAhead } from '../base/concurrency.ts';
+import { PermanentError, show } from '../base/errors.ts';
+import { poisson, seededRandom } from '../base/random.ts';
 import { keysEqual } from '../keys/hash.ts';
 import { type Compare, compareKeys } from '../keys/order.ts';
-import { poisson, seededRandom } from '../random.ts';
 import { addToHistogram, addToMoments, type Buckets, keepLeast, type Moments } from './summaries.ts';
 
 /** The callbacks that the engine's operators are built from. Each is made for one partition, and may keep state. */

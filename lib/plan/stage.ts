@@ -1,5 +1,5 @@
+import type { ErrorReport } from '../base/errors.ts';
 import type { Closure } from '../closures/closure.ts';
-import type { ErrorReport } from '../errors.ts';
 import type { ReadOptions, WriteOptions } from '../formats/format.ts';
 import type { StageParameters } from '../parameters/protocol.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';

@@ -1,7 +1,7 @@
+import { show } from '../base/errors.ts';
 import { DRIVER_ONLY } from '../closures/closure.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
 import { type Accumulator, type Broadcast, DriverAccumulator, DriverBroadcast } from '../driver/shared-variables.ts';
-import { show } from '../errors.ts';
 import type { ParameterStore } from '../parameters/store.ts';
 import { sliceStart } from '../plan/layout.ts';
 import { batchLength } from '../shuffle/workspace.ts';

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { requireInteger } from '../errors.ts';
+import { requireInteger } from '../base/errors.ts';
 import type { Compare } from '../keys/order.ts';
 import { ValueMap } from '../keys/value-map.ts';
 import { comparator, requirePair } from '../plan/natives.ts';

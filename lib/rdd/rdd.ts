@@ -1,5 +1,5 @@
+import { requireInteger, show } from '../base/errors.ts';
 import { reportCache } from '../driver/caches.ts';
-import { requireInteger, show } from '../errors.ts';
 import { explain } from '../plan/explain.ts';
 import { checkedFlag, checkedSeed, partitionCount } from './rdd-core.ts';
 import { RddWide } from './rdd-wide.ts';

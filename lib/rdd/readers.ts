@@ -1,5 +1,5 @@
+import { UsageError } from '../base/errors.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
-import { UsageError } from '../errors.ts';
 import type { InputFormat, ReadOptions } from '../formats/format.ts';
 import { checkedPath, checkedReadOptions } from '../formats/options.ts';
 import type {

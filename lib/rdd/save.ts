@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
-import { mapConcurrently } from '../concurrency.ts';
+import { mapConcurrently } from '../base/concurrency.ts';
+import { PermanentError, UsageError } from '../base/errors.ts';
 import type { Session } from '../driver/session.ts';
-import { PermanentError, UsageError } from '../errors.ts';
 import type { SavedPart, WriteOptions } from '../formats/format.ts';
 import { findFiles } from '../formats/input/find.ts';
 import { firstShared, inspectOutput, partName, SUCCESS } from '../formats/output/folder.ts';

@@ -1,4 +1,4 @@
-import { requireInteger, show } from '../errors.ts';
+import { requireInteger, show } from '../base/errors.ts';
 import { type Moments, mergeMoments, noMoments } from '../plan/summaries.ts';
 import type { ActionRun } from './actions.ts';
 

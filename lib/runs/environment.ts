@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.ts';
+import { UsageError } from '../base/errors.ts';
 
 /** The variables that `--env` hands to a job: how they are read, set and kept out of sight. */
 

@@ -1,4 +1,4 @@
-import type { ErrorReport } from '../errors.ts';
+import type { ErrorReport } from '../base/errors.ts';
 
 export interface LogLine {
   readonly stream: 'stdout' | 'stderr';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { messageOf, show, UsageError } from '../errors.ts';
+import { messageOf, show, UsageError } from '../base/errors.ts';
 import type { Usage } from './usage.ts';
 
 /** When the table below was last reviewed. */

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type ErrorReport, UsageError } from '../errors.ts';
+import { type ErrorReport, UsageError } from '../base/errors.ts';
 import { costOf } from './cost.ts';
 import type { Pricing } from './prices.ts';
 import { noUsage, requestCount, type Usage } from './usage.ts';

@@ -1,5 +1,5 @@
+import { UsageError } from '../base/errors.ts';
 import { DRIVER_ONLY, HANDLE } from '../closures/closure.ts';
-import { UsageError } from '../errors.ts';
 
 /** A job's return value as JSON. What JSON lacks becomes arrays and strings. */
 export function resultToJson(result: unknown): string {

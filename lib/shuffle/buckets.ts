@@ -1,5 +1,5 @@
+import { notInlined } from '../base/inlining.ts';
 import { estimateItems } from '../codec/size.ts';
-import { notInlined } from '../inlining.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
 import { batchLength, encodePairs, type Workspace } from './workspace.ts';

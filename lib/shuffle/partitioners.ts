@@ -1,4 +1,4 @@
-import { PermanentError, show } from '../errors.ts';
+import { PermanentError, show } from '../base/errors.ts';
 import { hashKey, partitionOfHash } from '../keys/hash.ts';
 import { compareKeys } from '../keys/order.ts';
 import type { RangeBound } from '../plan/stage.ts';

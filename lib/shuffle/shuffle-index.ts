@@ -1,6 +1,6 @@
+import { fetchAhead } from '../base/concurrency.ts';
 import { ByteReader } from '../codec/bytes.ts';
 import { plainCodec } from '../codec/codec.ts';
-import { fetchAhead } from '../concurrency.ts';
 import { type Blob, type Scratch, sliceBlob } from '../storage/scratch.ts';
 
 /** The driver holds 8 bytes for each pair of a map task and a reducer. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { codeOf, PermanentError } from '../errors.ts';
+import { codeOf, PermanentError } from '../base/errors.ts';
 import { type ByteRange, FileChanged, type FileInfo, FileMissing, type ListHints, type Storage } from './storage.ts';
 
 function versionOf(stats: fs.Stats): string {

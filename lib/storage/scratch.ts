@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { fetchAhead } from '../base/concurrency.ts';
 import { FrameSplitter } from '../codec/bytes.ts';
-import { fetchAhead } from '../concurrency.ts';
 import type { ByteRange, Storage } from './storage.ts';
 
 /** Bytes that ride along when they are few, and otherwise a range of a scratch object. */

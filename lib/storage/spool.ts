@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf, PermanentError } from '../errors.ts';
+import { codeOf, PermanentError } from '../base/errors.ts';
 import { readExactly, writeAll } from './disk.ts';
 import type { Blob, Scratch } from './scratch.ts';
 import type { ByteRange } from './storage.ts';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { PermanentError, UsageError } from '../errors.ts';
+import { PermanentError, UsageError } from '../base/errors.ts';
 
 export interface FileInfo {
   readonly path: string;

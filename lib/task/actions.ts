@@ -1,8 +1,8 @@
-import { PermanentError } from '../errors.ts';
+import { PermanentError } from '../base/errors.ts';
+import { seededRandom } from '../base/random.ts';
 import type { SavedPart } from '../formats/format.ts';
 import { openWriter } from '../formats/write.ts';
 import type { Action, Partitioning, RangeBound, TaskOutput } from '../plan/stage.ts';
-import { seededRandom } from '../random.ts';
 import * as partitioners from '../shuffle/partitioners.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
 import { ShuffleWriter } from '../shuffle/writer.ts';

@@ -1,5 +1,5 @@
+import { PermanentError, show } from '../base/errors.ts';
 import { plainCodec } from '../codec/codec.ts';
-import { PermanentError, show } from '../errors.ts';
 import type { Split } from '../formats/format.ts';
 import { readSplits } from '../formats/read.ts';
 import { coalescedRange, locateInUnion, sliceStart } from '../plan/layout.ts';

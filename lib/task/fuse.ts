@@ -1,5 +1,5 @@
-import { PermanentError, show } from '../errors.ts';
-import { notInlined } from '../inlining.ts';
+import { PermanentError, show } from '../base/errors.ts';
+import { notInlined } from '../base/inlining.ts';
 import { requirePair } from '../plan/natives.ts';
 import type { RecordOperator } from '../plan/stage.ts';
 import { batchLength, type Consumer, type PairConsumer } from '../shuffle/workspace.ts';

@@ -1,5 +1,5 @@
+import { PermanentError } from '../base/errors.ts';
 import { estimateItems } from '../codec/size.ts';
-import { PermanentError } from '../errors.ts';
 import type { Workspace } from '../shuffle/workspace.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';

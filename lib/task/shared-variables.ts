@@ -1,5 +1,5 @@
+import { PermanentError } from '../base/errors.ts';
 import type { Codec } from '../codec/codec.ts';
-import { PermanentError } from '../errors.ts';
 import type { StagePlan } from '../plan/stage.ts';
 import type { Blob, Scratch } from '../storage/scratch.ts';
 import type { Fn } from './fuse.ts';

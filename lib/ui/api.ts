@@ -1,4 +1,4 @@
-import type { ErrorReport } from '../errors.ts';
+import type { ErrorReport } from '../base/errors.ts';
 import type { Cost } from '../runs/cost.ts';
 import type { RunEvent } from '../runs/events.ts';
 import type { RunStatus } from '../runs/record.ts';

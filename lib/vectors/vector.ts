@@ -1,4 +1,4 @@
-import { show } from '../errors.ts';
+import { show } from '../base/errors.ts';
 
 /** Values at some indices, and zeros everywhere else. */
 export interface SparseVector {

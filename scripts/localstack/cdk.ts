@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { installedPath } from '../../lib/installation.ts';
+import { installedPath } from '../../lib/base/installation.ts';
 
 /** The environment that aims the SDK and the CDK at LocalStack, and at nothing else. */
 export function localStackEnv(endpoint: string): Record<string, string> {

@@ -1,4 +1,4 @@
-import { messageOf } from '../../lib/errors.ts';
+import { messageOf } from '../../lib/base/errors.ts';
 import { bootstrapAndDeploy } from './cdk.ts';
 import { DEFAULT_PORT } from './server.ts';
 

@@ -5,7 +5,7 @@ import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { installedPath } from '../../lib/installation.ts';
+import { installedPath } from '../../lib/base/installation.ts';
 import { pythonWith } from '../python.ts';
 import { Gateway } from './gateway/server.ts';
 

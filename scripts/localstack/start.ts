@@ -1,4 +1,4 @@
-import { messageOf } from '../../lib/errors.ts';
+import { messageOf } from '../../lib/base/errors.ts';
 import { DEFAULT_PORT, startLocalStack } from './server.ts';
 
 try {

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test, vi } from 'vitest';
-import { mapConcurrently } from '../../lib/concurrency.ts';
+import { mapConcurrently } from '../../lib/base/concurrency.ts';
 import { deployed, expectWithinLimits } from '../support/aws.ts';
 import { checkFaultFree, runEventful } from '../support/eventful.ts';
 import { jobWith } from '../support/files.ts';

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { installedPath } from '../../lib/installation.ts';
+import { installedPath } from '../../lib/base/installation.ts';
 import { pythonWith } from '../../scripts/python.ts';
 
 const LEAVE_THREADS = `

@@ -5,7 +5,7 @@ import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
 import { describe, expect, test } from 'vitest';
 import { DAY_MS, RUN_LIFETIME_DAYS, UPLOAD_LIFETIME_DAYS } from '../../lib/backends/aws/layout.ts';
 import { uploadArguments } from '../../lib/backends/aws/upload.ts';
-import { mapConcurrently } from '../../lib/concurrency.ts';
+import { mapConcurrently } from '../../lib/base/concurrency.ts';
 import { deployed } from '../support/aws.ts';
 import { describeChecks } from '../support/describe-checks.ts';
 import { folderWith, jobWith } from '../support/files.ts';

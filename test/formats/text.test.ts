@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { PermanentError } from '../../lib/errors.ts';
+import { PermanentError } from '../../lib/base/errors.ts';
 import { latin1, read, readCut, utf16be, utf16le } from './reading.ts';
 
 const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});

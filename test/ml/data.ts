@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { seededRandom } from '../../lib/random.ts';
+import { seededRandom } from '../../lib/base/random.ts';
 
 export function assertClose(actual, expected, tolerance) {
   const [found, wanted] = [actual, expected].map((value) => (typeof value === 'number' ? [value] : [...value]));

@@ -1,6 +1,6 @@
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, test } from 'vitest';
-import { seededRandom } from '../../lib/random.ts';
+import { seededRandom } from '../../lib/base/random.ts';
 import { libsvmText } from '../support/descent.ts';
 import { fileWith, publicData } from '../support/files.ts';
 import { backends, resultOf, run } from '../support/run.ts';

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { CellTable } from '../../lib/backends/aws/cell-table.ts';
 import { itemKey } from '../../lib/backends/aws/dynamo.ts';
+import { seededRandom } from '../../lib/base/random.ts';
 import { shapeOf } from '../../lib/parameters/model.ts';
-import { seededRandom } from '../../lib/random.ts';
 import { newRunId } from '../../lib/runs/record.ts';
 import { deployed } from '../support/aws.ts';
 

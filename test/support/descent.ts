@@ -1,4 +1,4 @@
-import { seededRandom } from '../../lib/random.ts';
+import { seededRandom } from '../../lib/base/random.ts';
 
 /** A LIBSVM file whose labels follow a linear rule, with noise. */
 export function libsvmText(rows, features) {

@@ -1,6 +1,6 @@
+import { mapConcurrently } from '../../base/concurrency.ts';
+import { messageOf, UsageError } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
-import { mapConcurrently } from '../../concurrency.ts';
-import { messageOf, UsageError } from '../../errors.ts';
 import { type BackendName, plainReport, type RunRecord } from '../../runs/record.ts';
 import {
   type Backend,

@@ -1,5 +1,5 @@
-import { mapConcurrently } from '../../concurrency.ts';
-import { BackendError, PermanentError } from '../../errors.ts';
+import { mapConcurrently } from '../../base/concurrency.ts';
+import { BackendError, PermanentError } from '../../base/errors.ts';
 import { blocksOf, type Cells, clip, indexAt, writtenIndices } from '../../parameters/cells.ts';
 import { BLOCK_CELLS, blockRange, type Model } from '../../parameters/model.ts';
 import type { BlockStore, Mark, ParameterTable } from '../../parameters/table.ts';

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { appendFile, mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { fetchAhead, mapConcurrently } from '../../concurrency.ts';
-import { messageOf, UsageError } from '../../errors.ts';
+import { fetchAhead, mapConcurrently } from '../../base/concurrency.ts';
+import { messageOf, UsageError } from '../../base/errors.ts';
 import { inspectOutput, isPartName, SUCCESS } from '../../formats/output/folder.ts';
 import { plainReport, type RunRecord } from '../../runs/record.ts';
 import { DiskStorage } from '../../storage/disk.ts';

@@ -1,5 +1,5 @@
 import * as dynamo from '@aws-sdk/client-dynamodb';
-import { mapConcurrently } from '../../concurrency.ts';
+import { mapConcurrently } from '../../base/concurrency.ts';
 import type { Meter } from '../../runs/usage.ts';
 import { backOff, type Connection, clientConfig, nameOf, withRetries } from './requests.ts';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
-import { mapConcurrently } from '../../concurrency.ts';
+import { mapConcurrently } from '../../base/concurrency.ts';
 import type { JournalStore, Page } from '../../driver/ports.ts';
 import type { RunEvent } from '../../runs/events.ts';
 import type { Storage } from '../../storage/storage.ts';

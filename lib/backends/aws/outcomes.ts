@@ -1,5 +1,5 @@
+import { mapConcurrently } from '../../base/concurrency.ts';
 import { plainCodec } from '../../codec/codec.ts';
-import { mapConcurrently } from '../../concurrency.ts';
 import { type Attempt, lostAttempt, type TaskOutcome } from '../../plan/stage.ts';
 import { noUsage } from '../../runs/usage.ts';
 import type { Scratch } from '../../storage/scratch.ts';

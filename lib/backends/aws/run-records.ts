@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { UsageError } from '../../errors.ts';
+import { UsageError } from '../../base/errors.ts';
 import { isRunId, type RunRecord, requireKnownFormat } from '../../runs/record.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
 

@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync } from 'node:fs';
 import * as s3 from '@aws-sdk/client-s3';
-import { mapConcurrently } from '../../concurrency.ts';
-import { messageOf, PermanentError } from '../../errors.ts';
+import { mapConcurrently } from '../../base/concurrency.ts';
+import { messageOf, PermanentError } from '../../base/errors.ts';
 import type { Meter } from '../../runs/usage.ts';
 import { readExactly } from '../../storage/disk.ts';
 import {

@@ -5,7 +5,7 @@ import {
   GetFunctionConfigurationCommand,
   LambdaClient,
 } from '@aws-sdk/client-lambda';
-import { BackendError, messageOf, UsageError } from '../../errors.ts';
+import { BackendError, messageOf, UsageError } from '../../base/errors.ts';
 import { pricingForNewRun } from '../../runs/prices.ts';
 import type { BackendName } from '../../runs/record.ts';
 import { placeFlags, type RunRequest, type Sizing } from '../backend.ts';

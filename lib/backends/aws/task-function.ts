@@ -1,9 +1,9 @@
 import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { messageOf, PermanentError } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
 import { plainCodec } from '../../codec/codec.ts';
-import { messageOf, PermanentError } from '../../errors.ts';
 import type { Attempt, StagePlan, TaskOutcome } from '../../plan/stage.ts';
 import { type Environment, useEnvironment } from '../../runs/environment.ts';
 import { addUsage } from '../../runs/usage.ts';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { mapConcurrently } from '../../concurrency.ts';
-import { messageOf, UsageError } from '../../errors.ts';
+import { mapConcurrently } from '../../base/concurrency.ts';
+import { messageOf, UsageError } from '../../base/errors.ts';
 import { findFiles } from '../../formats/input/find.ts';
 import { DiskStorage } from '../../storage/disk.ts';
 import type { FileInfo, Storage } from '../../storage/storage.ts';

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { codeOf } from '../../errors.ts';
+import { codeOf } from '../../base/errors.ts';
 import type { RunFolder } from './run-folder.ts';
 
 /**

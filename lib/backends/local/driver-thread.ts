@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { messageOf } from '../../errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import { Driver, type Ending } from '../../job/driver.ts';
 import { AwsEstimate } from '../../runs/estimate.ts';
 import type { RunEvent } from '../../runs/events.ts';

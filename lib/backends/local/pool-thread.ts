@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
-import { codeOf } from '../../errors.ts';
-import { installedPath } from '../../installation.ts';
+import { codeOf } from '../../base/errors.ts';
+import { installedPath } from '../../base/installation.ts';
 import { type Attempt, lostAttempt, type TaskOutcome } from '../../plan/stage.ts';
 import { BatchCursor } from './batch-cursor.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { threadId } from 'node:worker_threads';
+import { messageOf, UsageError } from '../../base/errors.ts';
 import type { Bundle } from '../../bundle/format.ts';
-import { messageOf, UsageError } from '../../errors.ts';
 import { isRunId, type RunRecord, requireKnownFormat } from '../../runs/record.ts';
 import type { Meter } from '../../runs/usage.ts';
 import { DiskStorage } from '../../storage/disk.ts';

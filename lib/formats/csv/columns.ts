@@ -1,4 +1,4 @@
-import { PermanentError, show } from '../../errors.ts';
+import { PermanentError, show } from '../../base/errors.ts';
 import type { ReadOptions } from '../format.ts';
 import { excerpt } from '../input/text-source.ts';
 import type { CsvColumnType } from '../public.ts';

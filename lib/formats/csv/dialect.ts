@@ -1,4 +1,4 @@
-import { PermanentError } from '../../errors.ts';
+import { PermanentError } from '../../base/errors.ts';
 import type { ReadOptions } from '../format.ts';
 import { commonest } from './cells.ts';
 import { isNumeric } from './numbers.ts';

@@ -1,5 +1,5 @@
-import { show } from '../../errors.ts';
-import { affordsViewsOf, detach } from '../../substrings.ts';
+import { show } from '../../base/errors.ts';
+import { affordsViewsOf, detach } from '../../base/substrings.ts';
 import { emitInBatches } from '../format.ts';
 import { Ascii } from '../input/ascii.ts';
 import { afterLines, type Block } from '../input/blocks.ts';

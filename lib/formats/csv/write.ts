@@ -1,4 +1,4 @@
-import { PermanentError, show } from '../../errors.ts';
+import { PermanentError, show } from '../../base/errors.ts';
 import type { Append, PartWriter, WriteOptions } from '../format.ts';
 import { isStructure } from '../output/shape.ts';
 import { lineWriter, toJson, toText } from '../output/text.ts';

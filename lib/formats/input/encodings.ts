@@ -1,5 +1,5 @@
 import { isAscii, isUtf8, transcode } from 'node:buffer';
-import { PermanentError } from '../../errors.ts';
+import { PermanentError } from '../../base/errors.ts';
 
 /** Without an encoding, each line is UTF-8 if it can be, and otherwise Windows-1252 if it then reads as Western text. */
 export type Encoding = string | undefined;

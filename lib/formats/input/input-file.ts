@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
+import { codeOf, messageOf, PermanentError } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
-import { codeOf, messageOf, PermanentError } from '../../errors.ts';
 import type { FileInfo, Storage } from '../../storage/storage.ts';
 
 const HEAD_BYTES = 256 * 1024;

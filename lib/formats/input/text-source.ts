@@ -1,4 +1,4 @@
-import { PermanentError } from '../../errors.ts';
+import { PermanentError } from '../../base/errors.ts';
 import type { ReadOptions, ReadTarget, Split } from '../format.ts';
 import {
   afterLines,

@@ -1,4 +1,4 @@
-import { UsageError } from '../../errors.ts';
+import { UsageError } from '../../base/errors.ts';
 import { type FileInfo, isS3Url, type Storage } from '../../storage/storage.ts';
 import type { OutputFormat, WriteOptions } from '../format.ts';
 import { namesBelow } from '../input/find.ts';

@@ -1,4 +1,4 @@
-import { PermanentError, show } from '../../errors.ts';
+import { PermanentError, show } from '../../base/errors.ts';
 
 type Scalar = 'null' | 'number' | 'bigint' | 'string' | 'boolean' | 'date' | 'bytes';
 

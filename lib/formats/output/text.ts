@@ -1,4 +1,4 @@
-import { messageOf, PermanentError, show } from '../../errors.ts';
+import { messageOf, PermanentError, show } from '../../base/errors.ts';
 import type { Append, PartWriter } from '../format.ts';
 
 /** Keeps a batch of long records well under V8's limit on a string. */

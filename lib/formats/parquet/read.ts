@@ -10,9 +10,9 @@ import {
   type RowGroup,
   type SchemaTree,
 } from 'hyparquet';
+import { fetchAhead } from '../../base/concurrency.ts';
+import { messageOf, PermanentError, show } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
-import { fetchAhead } from '../../concurrency.ts';
-import { messageOf, PermanentError, show } from '../../errors.ts';
 import type { ByteRange, FileInfo, Storage } from '../../storage/storage.ts';
 import { BATCH_RECORDS, type ReadOptions, type ReadTarget, type Split } from '../format.ts';
 import { rowBuilder } from '../row-builder.ts';

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
+import { PermanentError, show } from '../../base/errors.ts';
 import { estimateItems } from '../../codec/size.ts';
-import { PermanentError, show } from '../../errors.ts';
 import type { Append, PartWriter, WriteOptions } from '../format.ts';
 import { isStructure, NO_SHAPE, type Shape } from '../output/shape.ts';
 import { requireWellFormed } from '../output/text.ts';

@@ -1,4 +1,4 @@
-import type { ErrorReport } from '../../errors.ts';
+import type { ErrorReport } from '../../base/errors.ts';
 import type { RunEvent, StageSummary, TaskStats } from '../../runs/events.ts';
 import { addTraffic, noTraffic, type Traffic } from '../../runs/traffic.ts';
 

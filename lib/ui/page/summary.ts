@@ -1,4 +1,4 @@
-import type { ErrorReport } from '../../errors.ts';
+import type { ErrorReport } from '../../base/errors.ts';
 import type { Cost, ServiceCost } from '../../runs/cost.ts';
 import {
   counted,

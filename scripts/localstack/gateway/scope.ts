@@ -1,4 +1,4 @@
-import { type Random, seededRandom } from '../../../lib/random.ts';
+import { type Random, seededRandom } from '../../../lib/base/random.ts';
 import { isWrite } from './calls.ts';
 import type { Conditions, Fault, Logged, Rule } from './types.ts';
 

@@ -4,7 +4,7 @@ import type { AddressInfo, Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
-import { messageOf } from '../../../lib/errors.ts';
+import { messageOf } from '../../../lib/base/errors.ts';
 import { type Call, describeCall, runIdIn } from './calls.ts';
 import { StrictDynamo } from './dynamo.ts';
 import { errorReply, jsonOf, type Message, type Reply, send } from './http.ts';
