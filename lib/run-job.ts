@@ -16,7 +16,7 @@ export interface StartedRun {
 export async function startRun(file: string, options: RunOptions): Promise<StartedRun> {
   const request = toRunRequest(file, options);
   // The bundler loads and runs while the backend gets ready. A fault in the job is the one to report first.
-  const bundle = import('./bundle/bundler.ts').then(({ bundleJob }) => bundleJob(file));
+  const bundle = import('./closures/compile/bundler.ts').then(({ bundleJob }) => bundleJob(file));
   bundle.catch(() => {});
   const backend = await openBackend(options).catch((error: unknown) => bundle.then(() => Promise.reject(error)));
   return { backend, runId: await backend.start({ ...request, bundle }) };

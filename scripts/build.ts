@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { type BuildOptions, build } from 'esbuild';
 import { installedPath } from '../lib/base/installation.ts';
-import { convertLibrary } from '../lib/bundle/library.ts';
+import { convertLibrary } from '../lib/closures/compile/library.ts';
 
 const root = installedPath();
 const common: BuildOptions = {

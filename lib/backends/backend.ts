@@ -1,4 +1,4 @@
-import type { Bundle } from '../bundle/format.ts';
+import type { Bundle } from '../closures/bundle.ts';
 import type { Environment } from '../runs/environment.ts';
 import type { RunEvent } from '../runs/events.ts';
 import {

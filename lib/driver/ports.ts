@@ -1,4 +1,4 @@
-import type { Script } from '../bundle/format.ts';
+import type { Script } from '../closures/bundle.ts';
 import type { ModelShelf, ParameterTable } from '../parameters/table.ts';
 import type { Attempt, TaskOutcome } from '../plan/stage.ts';
 import type { RunEvent } from '../runs/events.ts';

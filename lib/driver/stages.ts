@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { basename } from 'node:path';
-import { taskFrames } from '../bundle/script.ts';
+import { taskFrames } from '../closures/script.ts';
 import { plainCodec } from '../codec/codec.ts';
 import type { Attempt, StagePlan, TaskFailure, TaskOutcome, TaskOutput } from '../plan/stage.ts';
 import type { StageSummary } from '../runs/events.ts';

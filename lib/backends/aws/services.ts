@@ -1,4 +1,4 @@
-import type { Script } from '../../bundle/format.ts';
+import type { Script } from '../../closures/bundle.ts';
 import { asBuffer } from '../../codec/bytes.ts';
 import type { Environment } from '../../runs/environment.ts';
 import type { RunRecord } from '../../runs/record.ts';

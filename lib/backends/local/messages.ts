@@ -1,4 +1,4 @@
-import type { Bundle, Script } from '../../bundle/format.ts';
+import type { Bundle, Script } from '../../closures/bundle.ts';
 import type { Ending } from '../../job/driver.ts';
 import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
 import type { RunEvent } from '../../runs/events.ts';

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFile
 import { join, resolve } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import { messageOf, UsageError } from '../../base/errors.ts';
-import type { Bundle } from '../../bundle/format.ts';
+import type { Bundle } from '../../closures/bundle.ts';
 import { isRunId, type RunRecord, requireKnownFormat } from '../../runs/record.ts';
 import type { Meter } from '../../runs/usage.ts';
 import { DiskStorage } from '../../storage/disk.ts';

@@ -3,9 +3,9 @@ import { isBuiltin } from 'node:module';
 import { dirname, extname, join, relative, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type BuildFailure, build, type Plugin, type PluginBuild } from 'esbuild';
-import { UsageError } from '../base/errors.ts';
+import { UsageError } from '../../base/errors.ts';
+import { type Bundle, HOOKS, type ModuleFacts, type Script } from '../bundle.ts';
 import { type ConvertedModule, convertModule, TARGET } from './convert.ts';
-import { type Bundle, HOOKS, type ModuleFacts, type Script } from './format.ts';
 import { convertedLibrary, LIBRARY_ID, LIBRARY_PATH } from './library.ts';
 
 const JOB_EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];

@@ -1,8 +1,8 @@
-import { type Binding, lostAssignment, type ModuleFacts, type Site } from '../bundle/format.ts';
-import { Classes } from './classes.ts';
-import type { Callable, Privates, Reader } from './closure.ts';
-import { Exports } from './exports.ts';
-import { type BindingAddress, TopLevel } from './top-level.ts';
+import { type Binding, lostAssignment, type ModuleFacts, type Site } from '../bundle.ts';
+import { Classes } from '../classes.ts';
+import type { Callable, Privates, Reader } from '../closure.ts';
+import { Exports } from '../exports.ts';
+import { type BindingAddress, TopLevel } from '../top-level.ts';
 
 const TAG = Symbol('closure');
 

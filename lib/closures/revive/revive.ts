@@ -1,7 +1,7 @@
-import { PermanentError } from '../base/errors.ts';
-import { ByteReader } from '../codec/bytes.ts';
-import { defineField, ValueDecoder } from '../codec/value-decoder.ts';
-import { Classes } from './classes.ts';
+import { PermanentError } from '../../base/errors.ts';
+import { ByteReader } from '../../codec/bytes.ts';
+import { defineField, ValueDecoder } from '../../codec/value-decoder.ts';
+import { Classes } from '../classes.ts';
 import {
   type Callable,
   type Closure,
@@ -12,9 +12,9 @@ import {
   type Reader,
   Slot,
   type Writer,
-} from './closure.ts';
-import { Exports } from './exports.ts';
-import { TopLevel } from './top-level.ts';
+} from '../closure.ts';
+import { Exports } from '../exports.ts';
+import { TopLevel } from '../top-level.ts';
 
 type Factory = (parent?: unknown) => [Callable, Writer];
 

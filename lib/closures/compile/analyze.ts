@@ -1,6 +1,6 @@
 import { analyze, type Reference, type Scope, type Variable } from 'eslint-scope';
 import type * as ES from 'estree';
-import type { Binding, FreeVariable, Site } from './format.ts';
+import type { Binding, FreeVariable, Site } from '../bundle.ts';
 import { isClass, isFunction, keyExpression, type Located, memberOf, type ParsedModule, walk } from './syntax.ts';
 
 /** A function or class, with what the rewriter needs to know of its place. */

@@ -1,5 +1,5 @@
 import { readFile, writeFile } from 'node:fs/promises';
-import { installedPath } from '../base/installation.ts';
+import { installedPath } from '../../base/installation.ts';
 import { type ConvertedModule, convertModule } from './convert.ts';
 
 /** `kindling/ml` is converted like a job's own code, but once, when the package is built. */

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { runInThisContext } from 'node:vm';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import { type ErrorReport, show } from '../base/errors.ts';
-import { HOOKS, type Script } from './format.ts';
+import { HOOKS, type Script } from './bundle.ts';
 
 const SCRIPT_NAME = 'kindling-job';
 const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?${SCRIPT_NAME}:(\\d+):(\\d+)\\)?$`);

@@ -1,11 +1,11 @@
 import { types } from 'node:util';
-import { ByteWriter } from '../codec/bytes.ts';
-import { CannotTravel } from '../codec/cannot-travel.ts';
-import { Tag } from '../codec/tags.ts';
-import { ValueEncoder } from '../codec/value-encoder.ts';
-import { type Callable, DRIVER_ONLY, HANDLE, type Handle, Link, Slot } from './closure.ts';
+import { ByteWriter } from '../../codec/bytes.ts';
+import { CannotTravel } from '../../codec/cannot-travel.ts';
+import { Tag } from '../../codec/tags.ts';
+import { ValueEncoder } from '../../codec/value-encoder.ts';
+import { type Callable, DRIVER_ONLY, HANDLE, type Handle, Link, Slot } from '../closure.ts';
+import { type BindingAddress, isPlainObject, type Origin } from '../top-level.ts';
 import type { FunctionTag, Tags } from './tags.ts';
-import { type BindingAddress, isPlainObject, type Origin } from './top-level.ts';
 
 /** An RDD or the context. Unlike a client or socket, a worker cannot build one of its own. */
 export class DriverOnly extends CannotTravel {}

@@ -1,9 +1,9 @@
-import { type FreeVariable, lostAssignment } from '../bundle/format.ts';
-import { CannotTravel } from '../codec/cannot-travel.ts';
-import { type Callable, type Captured, Patch } from './closure.ts';
+import { CannotTravel } from '../../codec/cannot-travel.ts';
+import { type FreeVariable, lostAssignment } from '../bundle.ts';
+import { type Callable, type Captured, Patch } from '../closure.ts';
+import { type BindingAddress, isPlainObject } from '../top-level.ts';
 import { DriverOnly, explain, LinkEncoder, type PendingScope } from './link-encoder.ts';
 import type { FunctionTag, Tags } from './tags.ts';
-import { type BindingAddress, isPlainObject } from './top-level.ts';
 
 /** How many of the newest classes declared inside functions go with every stage. */
 const LOCAL_CLASSES_SENT = 64;

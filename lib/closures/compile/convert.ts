@@ -4,8 +4,8 @@ import { pathToFileURL } from 'node:url';
 import remapping from '@jridgewell/remapping';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import { type ImportKind, type Loader, transform } from 'esbuild';
+import { HOOKS, type ModuleFacts } from '../bundle.ts';
 import { analyzeModule } from './analyze.ts';
-import { HOOKS, type ModuleFacts } from './format.ts';
 import { type Rewritten, rewriteForDriver, rewriteForWorker } from './rewrite.ts';
 import { parseModule } from './syntax.ts';
 

@@ -1,7 +1,7 @@
 import type * as ES from 'estree';
 import { MagicString } from 'magic-string';
+import { HOOKS, lostAssignment } from '../bundle.ts';
 import type { Analysis, FoundSite } from './analyze.ts';
-import { HOOKS, lostAssignment } from './format.ts';
 import { isClass, keyExpression, type Located, memberOf } from './syntax.ts';
 
 /** Closure conversion: the driver's copy of a module tags its functions, and a worker's copy can rebuild them. */
