@@ -1,5 +1,5 @@
 import type { Script } from '../closures/bundle.ts';
-import type { ModelShelf, ParameterTable } from '../parameters/table.ts';
+import type { ModelShelf, ParameterTable } from '../parameters/shards/table.ts';
 import type { Attempt, TaskOutcome } from '../plan/stage.ts';
 import type { RunEvent } from '../runs/events.ts';
 import type { RunRecord } from '../runs/record.ts';

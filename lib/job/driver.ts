@@ -1,13 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { ParameterStore } from '../api/parameter-store.ts';
 import { jobApi } from '../api.ts';
 import { type ErrorReport, UsageError } from '../base/errors.ts';
 import { systemRandom } from '../base/random.ts';
 import { Halted } from '../driver/journal.ts';
 import type { DriverPorts } from '../driver/ports.ts';
 import { isOutsideReplay, Session } from '../driver/session.ts';
-import { DriverParameters } from '../parameters/driver-parameters.ts';
-import { NamedModels } from '../parameters/named-models.ts';
-import { ParameterStore } from '../parameters/store.ts';
+import { DriverParameters } from '../parameters/driver/driver-parameters.ts';
+import { NamedModels } from '../parameters/driver/named-models.ts';
 import { Context } from '../rdd/context.ts';
 import { redirectConsole } from '../runs/console.ts';
 import { masked } from '../runs/environment.ts';

@@ -1,7 +1,7 @@
 import type { ErrorReport } from '../base/errors.ts';
 import type { Closure } from '../closures/closure.ts';
 import type { ReadOptions, WriteOptions } from '../formats/format.ts';
-import type { StageParameters } from '../parameters/protocol.ts';
+import type { StageParameters } from '../parameters/shards/protocol.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';
 import type { Usage } from '../runs/usage.ts';
 import type { JoinKind } from '../shuffle/join.ts';

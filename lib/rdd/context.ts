@@ -1,8 +1,8 @@
+import type { ParameterStore } from '../api/parameter-store.ts';
 import { show } from '../base/errors.ts';
 import { DRIVER_ONLY } from '../closures/closure.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
 import { type Accumulator, type Broadcast, DriverAccumulator, DriverBroadcast } from '../driver/shared-variables.ts';
-import type { ParameterStore } from '../parameters/store.ts';
 import { sliceStart } from '../plan/layout.ts';
 import { batchLength } from '../shuffle/workspace.ts';
 import { RDD } from './rdd.ts';

@@ -1,5 +1,5 @@
-import { BLOCK_CELLS } from '../parameters/model.ts';
-import { FEW_BLOCKS } from '../parameters/protocol.ts';
+import { BLOCK_CELLS } from '../parameters/model/model.ts';
+import { FEW_BLOCKS } from '../parameters/shards/protocol.ts';
 import { INLINE_BYTES } from '../storage/scratch.ts';
 import type { RunEvent, StageSummary, TaskStats } from './events.ts';
 import { addUsage, type Meter, noUsage, type Usage } from './usage.ts';

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { CellTable } from '../../lib/backends/aws/cell-table.ts';
 import { itemKey } from '../../lib/backends/aws/dynamo.ts';
 import { seededRandom } from '../../lib/base/random.ts';
-import { shapeOf } from '../../lib/parameters/model.ts';
+import { shapeOf } from '../../lib/parameters/model/model.ts';
 import { newRunId } from '../../lib/runs/record.ts';
 import { deployed } from '../support/aws.ts';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FlatSums } from '../../lib/parameters/flat-sums.ts';
+import { FlatSums } from '../../lib/parameters/model/flat-sums.ts';
 
 const [OFFSET, SIZE, LIMIT] = [6, 6, 1000];
 const start = () => Float64Array.from({ length: 3 * SIZE }, (_, at) => at / 7);

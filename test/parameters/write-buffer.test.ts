@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { applyWrites, indexAt } from '../../lib/parameters/cells.ts';
-import { shapeOf, wholeOf } from '../../lib/parameters/model.ts';
-import { encodeCells, SegmentReader, storedSegment, writesAsSegments } from '../../lib/parameters/segments.ts';
-import { WriteBuffer } from '../../lib/parameters/write-buffer.ts';
+import { applyWrites, indexAt } from '../../lib/parameters/model/cells.ts';
+import { shapeOf, wholeOf } from '../../lib/parameters/model/model.ts';
+import { WriteBuffer } from '../../lib/parameters/model/write-buffer.ts';
+import { encodeCells, SegmentReader, storedSegment, writesAsSegments } from '../../lib/parameters/shards/segments.ts';
 
 const reader = new SegmentReader({ get: async (bytes) => bytes }, 0);
 const write = fc.record({

@@ -1,4 +1,4 @@
-import type { ModelShelf } from '../../parameters/table.ts';
+import type { ModelShelf } from '../../parameters/shards/table.ts';
 import { PREFIXES } from './layout.ts';
 import type { AwsRecord } from './run-records.ts';
 import type { Services } from './services.ts';

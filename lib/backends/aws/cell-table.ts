@@ -1,9 +1,9 @@
 import { mapConcurrently } from '../../base/concurrency.ts';
 import { BackendError, PermanentError } from '../../base/errors.ts';
-import { blocksOf, type Cells, clip, indexAt, writtenIndices } from '../../parameters/cells.ts';
-import { BLOCK_CELLS, blockRange, type Model } from '../../parameters/model.ts';
-import type { BlockStore, Mark, ParameterTable } from '../../parameters/table.ts';
-import { isZero, newValues, plus, type Scalar, stored, type Values } from '../../parameters/values.ts';
+import { blocksOf, type Cells, clip, indexAt, writtenIndices } from '../../parameters/model/cells.ts';
+import { BLOCK_CELLS, blockRange, type Model } from '../../parameters/model/model.ts';
+import { isZero, newValues, plus, type Scalar, stored, type Values } from '../../parameters/model/values.ts';
+import type { BlockStore, Mark, ParameterTable } from '../../parameters/shards/table.ts';
 import type { Storage } from '../../storage/storage.ts';
 import { exactDifference, toDecimal } from './decimal.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';

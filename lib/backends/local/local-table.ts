@@ -1,5 +1,5 @@
 import { appendFileSync, statSync } from 'node:fs';
-import type { ParameterTable } from '../../parameters/table.ts';
+import type { ParameterTable } from '../../parameters/shards/table.ts';
 import type { Storage } from '../../storage/storage.ts';
 
 const MAX_INDEXES = 16;

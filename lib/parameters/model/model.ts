@@ -1,4 +1,4 @@
-import { requireInteger, show } from '../base/errors.ts';
+import { requireInteger, show } from '../../base/errors.ts';
 
 /** Cells in one block. On DynamoDB a block is an item, and an update of all its cells must fit in one expression. */
 export const BLOCK_CELLS = 200;

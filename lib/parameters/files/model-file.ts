@@ -1,12 +1,12 @@
 import { hash } from 'node:crypto';
-import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
-import { show } from '../base/errors.ts';
-import { asBuffer } from '../codec/bytes.ts';
-import type { Scratch } from '../storage/scratch.ts';
-import { FileChanged, type FileInfo, FileMissing, type Storage } from '../storage/storage.ts';
-import type { Shape } from './model.ts';
-import type { Operand } from './pieces.ts';
-import { encodeCells, type Segment, type SegmentReader } from './segments.ts';
+import { fetchAhead, mapConcurrently } from '../../base/concurrency.ts';
+import { show } from '../../base/errors.ts';
+import { asBuffer } from '../../codec/bytes.ts';
+import type { Scratch } from '../../storage/scratch.ts';
+import { FileChanged, type FileInfo, FileMissing, type Storage } from '../../storage/storage.ts';
+import type { Shape } from '../model/model.ts';
+import type { Operand } from '../shards/pieces.ts';
+import { encodeCells, type Segment, type SegmentReader } from '../shards/segments.ts';
 import { uploadChunks } from './upload.ts';
 
 /**

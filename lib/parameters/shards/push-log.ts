@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Scratch } from '../storage/scratch.ts';
+import type { Scratch } from '../../storage/scratch.ts';
 import { encodeCells, type Segment } from './segments.ts';
 import type { Mark, ParameterTable } from './table.ts';
 

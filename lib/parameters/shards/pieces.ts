@@ -9,7 +9,7 @@ import {
   SHARD_CELLS,
   shiftRange,
   wholeOf,
-} from './model.ts';
+} from '../model/model.ts';
 import { cellCount, type Segment, within } from './segments.ts';
 
 /** How work on large models is shared among tasks. */

@@ -1,4 +1,4 @@
-import { show } from '../base/errors.ts';
+import { show } from '../../base/errors.ts';
 import { DriverModel } from './driver-model.ts';
 import type { DriverParameters } from './driver-parameters.ts';
 
@@ -8,7 +8,7 @@ interface Named {
   readonly isOpened: boolean;
 }
 
-const files = (): Promise<typeof import('./model-file.ts')> => import('./model-file.ts');
+const files = (): Promise<typeof import('../files/model-file.ts')> => import('../files/model-file.ts');
 
 /** A run's versions of named models. Only the driver writes to the shelf, and only when the job has succeeded. */
 export class NamedModels {

@@ -1,5 +1,5 @@
-import type { Closure } from '../closures/closure.ts';
-import type { Model } from './model.ts';
+import type { Closure } from '../../closures/closure.ts';
+import type { Model } from '../model/model.ts';
 import type { Work } from './piece-work.ts';
 import type { Segment } from './segments.ts';
 

@@ -1,16 +1,16 @@
-import { PermanentError } from '../base/errors.ts';
-import type { Attempt } from '../plan/stage.ts';
-import type { TaskStats } from '../runs/events.ts';
-import { applyWrites, type Cells, emptyCells, indicesOf } from './cells.ts';
-import type { Model, Range } from './model.ts';
-import type { ModelAccess } from './model-handle.ts';
-import type { ModelView } from './protocol.ts';
-import { type LogEntry, PushLog } from './push-log.ts';
-import { cellCount, type Segment, type SegmentReader, writesAsSegments } from './segments.ts';
-import type { ParameterTable } from './table.ts';
+import { PermanentError } from '../../base/errors.ts';
+import type { Attempt } from '../../plan/stage.ts';
+import type { TaskStats } from '../../runs/events.ts';
+import { applyWrites, type Cells, emptyCells, indicesOf } from '../model/cells.ts';
+import type { Model, Range } from '../model/model.ts';
+import type { ModelAccess } from '../model/model-handle.ts';
+import { newValues, type Values } from '../model/values.ts';
+import { WriteBuffer } from '../model/write-buffer.ts';
+import type { ModelView } from '../shards/protocol.ts';
+import { type LogEntry, PushLog } from '../shards/push-log.ts';
+import { cellCount, type Segment, type SegmentReader, writesAsSegments } from '../shards/segments.ts';
+import type { ParameterTable } from '../shards/table.ts';
 import { TaskSource } from './task-source.ts';
-import { newValues, type Values } from './values.ts';
-import { WriteBuffer } from './write-buffer.ts';
 
 /**
  * `"immediate"` writes are sent when this many values wait, and before a pull when the smaller number do. Time plays

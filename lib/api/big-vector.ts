@@ -1,8 +1,15 @@
 import { show } from '../base/errors.ts';
-import { type Cells, densify, inLayoutOf } from './cells.ts';
-import type { CellType } from './model.ts';
-import { type ModelAccess, ModelHandle, type Pulled, toPulled, WINDOW, type Window } from './model-handle.ts';
-import type { Reduction } from './operations.ts';
+import { type Cells, densify, inLayoutOf } from '../parameters/model/cells.ts';
+import type { CellType } from '../parameters/model/model.ts';
+import {
+  type ModelAccess,
+  ModelHandle,
+  type Pulled,
+  toPulled,
+  WINDOW,
+  type Window,
+} from '../parameters/model/model-handle.ts';
+import type { Reduction } from '../parameters/model/operations.ts';
 import {
   type CellArray,
   type CellValue,
@@ -14,8 +21,8 @@ import {
   type Scalar,
   scaled,
   toCellArray,
-} from './values.ts';
-import { WriteBuffer } from './write-buffer.ts';
+} from '../parameters/model/values.ts';
+import { WriteBuffer } from '../parameters/model/write-buffer.ts';
 
 export type CellValues = ArrayLike<number> | ArrayLike<bigint>;
 

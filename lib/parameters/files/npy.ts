@@ -1,6 +1,6 @@
-import { asBuffer } from '../codec/bytes.ts';
-import type { CellType } from './model.ts';
-import type { Scalar } from './values.ts';
+import { asBuffer } from '../../codec/bytes.ts';
+import type { CellType } from '../model/model.ts';
+import type { Scalar } from '../model/values.ts';
 
 /** NumPy's format for one array: a magic string, a version, a Python dictionary as text, and the elements. */
 

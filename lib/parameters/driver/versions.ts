@@ -1,16 +1,16 @@
-import type { Captured } from '../closures/closure.ts';
-import { plainCodec } from '../codec/codec.ts';
-import type { Scheduler } from '../driver/scheduler.ts';
-import type { Call, Session } from '../driver/session.ts';
-import { applyWrites, type Cells, shift, splice, type Writes } from './cells.ts';
+import type { Captured } from '../../closures/closure.ts';
+import { plainCodec } from '../../codec/codec.ts';
+import type { Scheduler } from '../../driver/scheduler.ts';
+import type { Call, Session } from '../../driver/session.ts';
+import { applyWrites, type Cells, shift, splice, type Writes } from '../model/cells.ts';
+import { DRIVER_CELLS, overlaps, type Range, wholeOf } from '../model/model.ts';
+import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from '../model/operations.ts';
+import { copyInto } from '../model/values.ts';
+import { readOperands, type Work, workOn } from '../shards/piece-work.ts';
+import { isSmall, type Operand, type Piece, planPieces } from '../shards/pieces.ts';
+import { cellCount, heldSegment, keysOf, type Segment, SegmentReader, storeCells, within } from '../shards/segments.ts';
 import { fanOut } from './fan-out.ts';
-import { DRIVER_CELLS, overlaps, type Range, wholeOf } from './model.ts';
 import type { ModelState } from './model-state.ts';
-import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from './operations.ts';
-import { readOperands, type Work, workOn } from './piece-work.ts';
-import { isSmall, type Operand, type Piece, planPieces } from './pieces.ts';
-import { cellCount, heldSegment, keysOf, type Segment, SegmentReader, storeCells, within } from './segments.ts';
-import { copyInto } from './values.ts';
 
 const CACHE_BYTES = 64 * 2 ** 20;
 /** The most writes to a small sparse model that the driver sums itself. */

@@ -1,4 +1,4 @@
-import { type Random, seededRandom } from '../base/random.ts';
+import { type Random, seededRandom } from '../../base/random.ts';
 import { align, type Cells, emptyCells, indexAt, inLayoutOf } from './cells.ts';
 import type { Range, Shape } from './model.ts';
 import { isZero, LIMITS, MIN_MAGNITUDE, newValues, plus, requireValue, type Scalar, scaled, stored } from './values.ts';

@@ -1,19 +1,19 @@
 import { resolve } from 'node:path';
-import { show } from '../base/errors.ts';
-import { isSameClosure } from '../closures/closure.ts';
-import type { Call } from '../driver/session.ts';
-import { isS3Url } from '../storage/storage.ts';
-import type { Cells } from './cells.ts';
+import { show } from '../../base/errors.ts';
+import { isSameClosure } from '../../closures/closure.ts';
+import type { Call } from '../../driver/session.ts';
+import { isS3Url } from '../../storage/storage.ts';
+import type { Cells } from '../model/cells.ts';
+import type { Model, Range, Shape } from '../model/model.ts';
+import type { Aggregation, DriverAccess, Window } from '../model/model-handle.ts';
+import { mergerOf, type PsFunc, type Reduction, type Transform } from '../model/operations.ts';
+import type { Values } from '../model/values.ts';
+import type { WriteBuffer } from '../model/write-buffer.ts';
+import type { Operand } from '../shards/pieces.ts';
+import { cellCount, holding, within } from '../shards/segments.ts';
 import type { DriverParameters } from './driver-parameters.ts';
-import type { Model, Range, Shape } from './model.ts';
-import type { Aggregation, DriverAccess, Window } from './model-handle.ts';
 import type { ModelState } from './model-state.ts';
-import { mergerOf, type PsFunc, type Reduction, type Transform } from './operations.ts';
-import type { Operand } from './pieces.ts';
-import { cellCount, holding, within } from './segments.ts';
-import type { Values } from './values.ts';
 import type { UserFunction } from './versions.ts';
-import type { WriteBuffer } from './write-buffer.ts';
 
 function stateOf({ access }: Window): ModelState {
   return access.state as ModelState;
@@ -122,7 +122,7 @@ export class DriverModel implements DriverAccess {
       versions.pin(this.state.segments);
       if (!session.journal.isReplaying) await session.journal.commit();
       await session.journal.step(`saving a model to ${path}`, async () => {
-        const { saveModel } = await import('./numpy-files.ts');
+        const { saveModel } = await import('../files/numpy-files.ts');
         await saveModel(
           versions.reader,
           operandOf(window),
@@ -140,7 +140,12 @@ export class DriverModel implements DriverAccess {
     const shape = this.shapeOf(window);
     return this.inTurn('load', [], async (call) => {
       const segments = await session.journal.step(`loading a model from ${path}`, async () =>
-        (await import('./numpy-files.ts')).loadModel(session.scratch, shape, file, session.settings.maxResultBytes),
+        (await import('../files/numpy-files.ts')).loadModel(
+          session.scratch,
+          shape,
+          file,
+          session.settings.maxResultBytes,
+        ),
       );
       if (window.row === undefined) return versions.adopt(this.state, segments);
       const loaded = { model: { ...this.model, ...shape }, offset: 0, segments };

@@ -1,9 +1,9 @@
 import { fetchAhead } from '../base/concurrency.ts';
+import { type Cells, clip, indexAt } from '../parameters/model/cells.ts';
+import { type CellType, quotient, wholeOf } from '../parameters/model/model.ts';
+import { type ModelAccess, ModelHandle, type Pulled, toPulled, WINDOW } from '../parameters/model/model-handle.ts';
+import { type CellArray, newValues, requireIndex, requireIndices, toCellArray } from '../parameters/model/values.ts';
 import { BigVector, type CellValues, checkWrite } from './big-vector.ts';
-import { type Cells, clip, indexAt } from './cells.ts';
-import { type CellType, quotient, wholeOf } from './model.ts';
-import { type ModelAccess, ModelHandle, type Pulled, toPulled, WINDOW } from './model-handle.ts';
-import { type CellArray, newValues, requireIndex, requireIndices, toCellArray } from './values.ts';
 
 /** An iterator reads about this many cells at a time, or this many rows of a sparse matrix, and one batch ahead. */
 const BATCH_CELLS = 2 ** 19;

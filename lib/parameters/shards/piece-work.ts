@@ -1,6 +1,6 @@
-import { applyWrites, blocksOf, type Cells, changedBlocks, shift, splice, writtenIndices } from './cells.ts';
-import { type Model, type Range, shiftRange } from './model.ts';
-import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from './operations.ts';
+import { applyWrites, blocksOf, type Cells, changedBlocks, shift, splice, writtenIndices } from '../model/cells.ts';
+import { type Model, type Range, shiftRange } from '../model/model.ts';
+import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from '../model/operations.ts';
 import type { Operand, Piece } from './pieces.ts';
 import { type SegmentReader, storeCells } from './segments.ts';
 import type { BlockStore } from './table.ts';

@@ -1,7 +1,7 @@
-import { type Cells, emptyCells } from './cells.ts';
-import { DRIVER_CELLS, type Model, wholeOf } from './model.ts';
-import type { Operand } from './pieces.ts';
-import { heldSegment, keysOf, type Segment } from './segments.ts';
+import { type Cells, emptyCells } from '../model/cells.ts';
+import { DRIVER_CELLS, type Model, wholeOf } from '../model/model.ts';
+import type { Operand } from '../shards/pieces.ts';
+import { heldSegment, keysOf, type Segment } from '../shards/segments.ts';
 
 /** What the driver knows of a model. A replay rebuilds it from the journal, so the driver never reads the table. */
 export class ModelState {

@@ -1,7 +1,7 @@
-import type { Storage } from '../storage/storage.ts';
-import type { Cells } from './cells.ts';
-import type { Model } from './model.ts';
-import type { Values } from './values.ts';
+import type { Storage } from '../../storage/storage.ts';
+import type { Cells } from '../model/cells.ts';
+import type { Model } from '../model/model.ts';
+import type { Values } from '../model/values.ts';
 
 /** What the parameter store needs of a backend. */
 

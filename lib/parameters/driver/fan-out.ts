@@ -1,10 +1,10 @@
-import { type Captured, HANDLE, type Handle } from '../closures/closure.ts';
-import type { Scheduler } from '../driver/scheduler.ts';
-import type { Call } from '../driver/session.ts';
-import type { Definition, Lineage } from '../plan/lineage.ts';
-import type { Work } from './piece-work.ts';
-import type { Piece } from './pieces.ts';
-import type { HandleState } from './protocol.ts';
+import { type Captured, HANDLE, type Handle } from '../../closures/closure.ts';
+import type { Scheduler } from '../../driver/scheduler.ts';
+import type { Call } from '../../driver/session.ts';
+import type { Definition, Lineage } from '../../plan/lineage.ts';
+import type { Work } from '../shards/piece-work.ts';
+import type { Piece } from '../shards/pieces.ts';
+import type { HandleState } from '../shards/protocol.ts';
 
 /** In a task, this becomes the partition function that works on a piece. */
 export class WorkHandle implements Handle {

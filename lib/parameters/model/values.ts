@@ -1,4 +1,4 @@
-import { show } from '../base/errors.ts';
+import { show } from '../../base/errors.ts';
 import type { CellType } from './model.ts';
 
 /** What each type of cell may hold. */

@@ -1,10 +1,17 @@
 import { DRIVER_ONLY } from '../closures/closure.ts';
+import { DriverModel } from '../parameters/driver/driver-model.ts';
+import type { DriverParameters } from '../parameters/driver/driver-parameters.ts';
+import type { NamedModels } from '../parameters/driver/named-models.ts';
+import {
+  type CellType,
+  type MatrixOptions,
+  requireName,
+  type Shape,
+  shapeOf,
+  type VectorOptions,
+} from '../parameters/model/model.ts';
 import { BigMatrix } from './big-matrix.ts';
 import { type AnyVector, BigVector } from './big-vector.ts';
-import { DriverModel } from './driver-model.ts';
-import type { DriverParameters } from './driver-parameters.ts';
-import { type CellType, type MatrixOptions, requireName, type Shape, shapeOf, type VectorOptions } from './model.ts';
-import type { NamedModels } from './named-models.ts';
 
 /** `ctx.ps`. */
 export class ParameterStore {

@@ -1,18 +1,18 @@
-import { BackendError } from '../base/errors.ts';
-import type { Handle } from '../closures/closure.ts';
-import { plainCodec } from '../codec/codec.ts';
-import { type ParameterHooks, Scheduler } from '../driver/scheduler.ts';
-import type { Call, Session } from '../driver/session.ts';
-import type { TaskOutput } from '../plan/stage.ts';
+import { BackendError } from '../../base/errors.ts';
+import type { Handle } from '../../closures/closure.ts';
+import { plainCodec } from '../../codec/codec.ts';
+import { type ParameterHooks, Scheduler } from '../../driver/scheduler.ts';
+import type { Call, Session } from '../../driver/session.ts';
+import type { TaskOutput } from '../../plan/stage.ts';
+import { BLOCK_CELLS, type Shape } from '../model/model.ts';
+import { ModelHandle, WINDOW } from '../model/model-handle.ts';
+import { WriteBuffer } from '../model/write-buffer.ts';
+import { FEW_BLOCKS, type ModelView, type StageParameters, type TaskWrites } from '../shards/protocol.ts';
+import { PushLog } from '../shards/push-log.ts';
+import { encodeCells, keysOf, type Segment, storedSegment, writesAsSegments } from '../shards/segments.ts';
 import { WorkHandle } from './fan-out.ts';
-import { BLOCK_CELLS, type Shape } from './model.ts';
-import { ModelHandle, WINDOW } from './model-handle.ts';
 import { ModelState } from './model-state.ts';
-import { FEW_BLOCKS, type ModelView, type StageParameters, type TaskWrites } from './protocol.ts';
-import { PushLog } from './push-log.ts';
-import { encodeCells, keysOf, type Segment, storedSegment, writesAsSegments } from './segments.ts';
 import { Versions } from './versions.ts';
-import { WriteBuffer } from './write-buffer.ts';
 
 /** A snapshot this small rides along in the stage's plan. */
 const INLINE_SNAPSHOT_BYTES = 4096;

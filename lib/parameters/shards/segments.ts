@@ -1,9 +1,9 @@
-import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
-import { type Blob, blobSize, type Scratch, sliceBlob } from '../storage/scratch.ts';
-import { type Cells, clip, indexAt, join, lowerBound, type Writes } from './cells.ts';
-import { BLOCK_CELLS, cutEvery, overlaps, type Range, SHARD_CELLS, type Shape } from './model.ts';
-import { isZero, newValues, type Values } from './values.ts';
-import { WriteBuffer } from './write-buffer.ts';
+import { fetchAhead, mapConcurrently } from '../../base/concurrency.ts';
+import { type Blob, blobSize, type Scratch, sliceBlob } from '../../storage/scratch.ts';
+import { type Cells, clip, indexAt, join, lowerBound, type Writes } from '../model/cells.ts';
+import { BLOCK_CELLS, cutEvery, overlaps, type Range, SHARD_CELLS, type Shape } from '../model/model.ts';
+import { isZero, newValues, type Values } from '../model/values.ts';
+import { WriteBuffer } from '../model/write-buffer.ts';
 
 const READS_AT_ONCE = 8;
 /** A pull that needs so few neighbouring cells reads them alone, and not their whole segment. */

@@ -1,9 +1,9 @@
-import { HANDLE, type Handle } from '../closures/closure.ts';
+import { HANDLE, type Handle } from '../../closures/closure.ts';
+import type { ModelState } from '../driver/model-state.ts';
+import type { HandleState } from '../shards/protocol.ts';
 import type { Cells } from './cells.ts';
 import type { CellType, Consistency, Model, Range } from './model.ts';
-import type { ModelState } from './model-state.ts';
 import type { Reduction, Transform } from './operations.ts';
-import type { HandleState } from './protocol.ts';
 import { type CellArray, type CellValue, requireFactor, requireValue, toCellArray, type Values } from './values.ts';
 import type { WriteBuffer } from './write-buffer.ts';
 

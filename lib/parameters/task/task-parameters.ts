@@ -1,14 +1,14 @@
-import type { Closure } from '../closures/closure.ts';
-import { plainCodec } from '../codec/codec.ts';
-import { type Blob, sliceBlob } from '../storage/scratch.ts';
-import { BigMatrix } from './big-matrix.ts';
-import { BigVector } from './big-vector.ts';
-import type { Cells } from './cells.ts';
-import type { PsFunc } from './operations.ts';
-import { workOn } from './piece-work.ts';
-import type { Piece } from './pieces.ts';
-import type { HandleState, ModelView, TaskWrites } from './protocol.ts';
-import { encodeCells, type Segment, storedSegment } from './segments.ts';
+import { BigMatrix } from '../../api/big-matrix.ts';
+import { BigVector } from '../../api/big-vector.ts';
+import type { Closure } from '../../closures/closure.ts';
+import { plainCodec } from '../../codec/codec.ts';
+import { type Blob, sliceBlob } from '../../storage/scratch.ts';
+import type { Cells } from '../model/cells.ts';
+import type { PsFunc } from '../model/operations.ts';
+import { workOn } from '../shards/piece-work.ts';
+import type { Piece } from '../shards/pieces.ts';
+import type { HandleState, ModelView, TaskWrites } from '../shards/protocol.ts';
+import { encodeCells, type Segment, storedSegment } from '../shards/segments.ts';
 import { TaskModel, type TaskSetting } from './task-model.ts';
 
 /** Leaves room for the list of segments in what rides along with a task's outcome. */

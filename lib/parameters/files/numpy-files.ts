@@ -1,17 +1,17 @@
 import { unzipSync, zipSync } from 'fflate';
-import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
-import { BackendError, messageOf } from '../base/errors.ts';
-import type { Scratch } from '../storage/scratch.ts';
-import type { FileInfo } from '../storage/storage.ts';
-import { applyWrites, type Cells, clip, emptyCells, indicesOf, inLayoutOf } from './cells.ts';
-import { cutEvery, DRIVER_CELLS, quotient, type Range, SHARD_CELLS, type Shape, wholeOf } from './model.ts';
+import { fetchAhead, mapConcurrently } from '../../base/concurrency.ts';
+import { BackendError, messageOf } from '../../base/errors.ts';
+import type { Scratch } from '../../storage/scratch.ts';
+import type { FileInfo } from '../../storage/storage.ts';
+import { applyWrites, type Cells, clip, emptyCells, indicesOf, inLayoutOf } from '../model/cells.ts';
+import { cutEvery, DRIVER_CELLS, quotient, type Range, SHARD_CELLS, type Shape, wholeOf } from '../model/model.ts';
+import { newValues, requireIndex, requireValue, type Scalar, stored, toCellArray } from '../model/values.ts';
+import { WriteBuffer } from '../model/write-buffer.ts';
+import { readOperands } from '../shards/piece-work.ts';
+import type { Operand } from '../shards/pieces.ts';
+import { cellCount, type Segment, type SegmentReader, storeCells, within } from '../shards/segments.ts';
 import { DESCRIPTORS, MAX_HEADER_BYTES, readHeader, tupleOf, writeHeader } from './npy.ts';
-import { readOperands } from './piece-work.ts';
-import type { Operand } from './pieces.ts';
-import { cellCount, type Segment, type SegmentReader, storeCells, within } from './segments.ts';
 import { uploadChunks } from './upload.ts';
-import { newValues, requireIndex, requireValue, type Scalar, stored, toCellArray } from './values.ts';
-import { WriteBuffer } from './write-buffer.ts';
 
 /** `save` and `load`. A `.npy` file passes through the driver a shard at a time, and a `.npz` file whole. */
 

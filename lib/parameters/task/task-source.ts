@@ -1,11 +1,11 @@
-import { applyWrites, blocksOf, type Cells, clip, join } from './cells.ts';
-import { BLOCK_CELLS, blockRange, type Model, quotient, type Range, wholeOf } from './model.ts';
-import { FEW_BLOCKS, type ModelView } from './protocol.ts';
-import type { PushLog } from './push-log.ts';
-import { cellCount, type SegmentReader } from './segments.ts';
-import type { BlockStore } from './table.ts';
-import { newValues, type Values } from './values.ts';
-import { WriteBuffer } from './write-buffer.ts';
+import { applyWrites, blocksOf, type Cells, clip, join } from '../model/cells.ts';
+import { BLOCK_CELLS, blockRange, type Model, quotient, type Range, wholeOf } from '../model/model.ts';
+import { newValues, type Values } from '../model/values.ts';
+import { WriteBuffer } from '../model/write-buffer.ts';
+import { FEW_BLOCKS, type ModelView } from '../shards/protocol.ts';
+import type { PushLog } from '../shards/push-log.ts';
+import { cellCount, type SegmentReader } from '../shards/segments.ts';
+import type { BlockStore } from '../shards/table.ts';
 
 /** The most blocks that a task keeps of those that it has pulled, about 30 MB. */
 const MAX_KEPT_BLOCKS = 20_000;
