@@ -2,7 +2,7 @@ import { plainCodec } from '../codec/codec.ts';
 import { planSplits } from '../formats/splits.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Operator } from '../plan/stage.ts';
-import { MAX_BLOCKS, storeIndex } from '../shuffle/shuffle-index.ts';
+import { MAX_BLOCKS, storeIndex } from '../shuffle/read/shuffle-index.ts';
 import type { BlobTable } from '../storage/scratch.ts';
 import type { Call, Session } from './session.ts';
 import { partitioningOf } from './shuffles.ts';

@@ -1,7 +1,7 @@
 import type { Captured } from '../closures/closure.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Partitioning } from '../plan/stage.ts';
-import { type KeySample, rangeBounds } from '../shuffle/partitioners.ts';
+import { type KeySample, rangeBounds } from '../shuffle/write/partitioners.ts';
 import type { Call } from './session.ts';
 import type { StageSource } from './stage-source.ts';
 

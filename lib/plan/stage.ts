@@ -4,8 +4,8 @@ import type { ReadOptions, WriteOptions } from '../formats/format.ts';
 import type { StageParameters } from '../parameters/shards/protocol.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';
 import type { Usage } from '../runs/usage.ts';
-import type { JoinKind } from '../shuffle/join.ts';
-import type { ShuffleIndex } from '../shuffle/shuffle-index.ts';
+import type { JoinKind } from '../shuffle/operators/join.ts';
+import type { ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import type { Blob, BlobTable } from '../storage/scratch.ts';
 import type { NativeName } from './natives.ts';
 

@@ -6,7 +6,7 @@ import { isOutsideReplay } from '../driver/session.ts';
 import { MAX_PARTITIONS } from '../plan/layout.ts';
 import type { Definition, Lineage } from '../plan/lineage.ts';
 import type { Callback, Combiner, Join, RecordOperator } from '../plan/stage.ts';
-import type { JoinKind } from '../shuffle/join.ts';
+import type { JoinKind } from '../shuffle/operators/join.ts';
 import { ActionRun } from './actions.ts';
 import type { Context } from './context.ts';
 

@@ -1,5 +1,5 @@
 import type { Combiner } from '../plan/stage.ts';
-import { Aggregator, type Reducer, type Updater } from '../shuffle/aggregator.ts';
+import { Aggregator, type Reducer, type Updater } from '../shuffle/operators/aggregator.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
 import { inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
 import type { TaskScope } from './scope.ts';

@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
 import { plainCodec as codec } from '../../lib/codec/codec.ts';
-import { Aggregator } from '../../lib/shuffle/aggregator.ts';
+import { Aggregator } from '../../lib/shuffle/operators/aggregator.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
 

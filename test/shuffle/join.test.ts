@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { plainCodec as codec } from '../../lib/codec/codec.ts';
-import { Grouper } from '../../lib/shuffle/grouper.ts';
-import { asJoin } from '../../lib/shuffle/join.ts';
+import { Grouper } from '../../lib/shuffle/operators/grouper.ts';
+import { asJoin } from '../../lib/shuffle/operators/join.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
 

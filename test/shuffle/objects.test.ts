@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { plainCodec as codec } from '../../lib/codec/codec.ts';
-import { ShuffleWriter } from '../../lib/shuffle/writer.ts';
+import { ShuffleWriter } from '../../lib/shuffle/write/writer.ts';
 import { Scratch, sliceBlob } from '../../lib/storage/scratch.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';

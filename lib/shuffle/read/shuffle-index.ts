@@ -1,7 +1,7 @@
-import { fetchAhead } from '../base/concurrency.ts';
-import { ByteReader } from '../codec/bytes.ts';
-import { plainCodec } from '../codec/codec.ts';
-import { type Blob, type Scratch, sliceBlob } from '../storage/scratch.ts';
+import { fetchAhead } from '../../base/concurrency.ts';
+import { ByteReader } from '../../codec/bytes.ts';
+import { plainCodec } from '../../codec/codec.ts';
+import { type Blob, type Scratch, sliceBlob } from '../../storage/scratch.ts';
 
 /** The driver holds 8 bytes for each pair of a map task and a reducer. */
 export const MAX_BLOCKS = 25_000_000;

@@ -1,7 +1,7 @@
-import { PermanentError, show } from '../base/errors.ts';
-import { hashKey, partitionOfHash } from '../keys/hash.ts';
-import { compareKeys } from '../keys/order.ts';
-import type { RangeBound } from '../plan/stage.ts';
+import { PermanentError, show } from '../../base/errors.ts';
+import { hashKey, partitionOfHash } from '../../keys/hash.ts';
+import { compareKeys } from '../../keys/order.ts';
+import type { RangeBound } from '../../plan/stage.ts';
 
 /** Gives a key's partition. It is called once for each record of a map task, in order. */
 export type Partitioner = (key: unknown) => number;

@@ -1,5 +1,5 @@
-import type { KeyTable } from '../keys/key-table.ts';
-import type { Workspace } from './workspace.ts';
+import type { KeyTable } from '../../keys/key-table.ts';
+import type { Workspace } from '../workspace.ts';
 
 /**
  * Growing a table of keys costs as much as filling it, in copies and page faults. So a worker keeps the last few that

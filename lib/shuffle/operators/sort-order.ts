@@ -1,4 +1,4 @@
-import { compareKeys } from '../keys/order.ts';
+import { compareKeys } from '../../keys/order.ts';
 
 /** A row's number takes 24 of the 64 bits that are sorted. */
 export const MAX_SORTED_ROWS = 2 ** 24;

@@ -1,10 +1,10 @@
-import { estimateItems } from '../codec/size.ts';
-import { KEYS_AT_ONCE, KeyTable } from '../keys/key-table.ts';
-import { Buckets } from './buckets.ts';
+import { estimateItems } from '../../codec/size.ts';
+import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
+import { Buckets } from '../buckets.ts';
+import { pairsOf, type Workspace } from '../workspace.ts';
 import { type GroupReader, type NumberedBatch, sortByKeyNumber } from './groups.ts';
 import { keepSpare, takeSpare } from './spares.ts';
 import { MAX_KEYS, MAX_SPILL_DEPTH, SPILL_BUCKETS, spillBucket } from './spilling.ts';
-import { pairsOf, type Workspace } from './workspace.ts';
 
 const BYTES_A_ROW = 16;
 

@@ -1,9 +1,9 @@
-import { estimateItems } from '../codec/size.ts';
-import { KEYS_AT_ONCE, KeyTable } from '../keys/key-table.ts';
-import { Buckets } from './buckets.ts';
+import { estimateItems } from '../../codec/size.ts';
+import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
+import { Buckets } from '../buckets.ts';
+import { inBatches, type PairConsumer, pairsOf, type Workspace } from '../workspace.ts';
 import { keepSpare, takeSpare } from './spares.ts';
 import { MAX_KEYS, MAX_SPILL_DEPTH, SPILL_BUCKETS, spillBucket } from './spilling.ts';
-import { inBatches, type PairConsumer, pairsOf, type Workspace } from './workspace.ts';
 
 const MAX_CHECK_INTERVAL = 65536;
 /**

@@ -1,9 +1,9 @@
-import { estimateItems } from '../codec/size.ts';
-import { compareKeys } from '../keys/order.ts';
-import type { SpillFile } from '../storage/spool.ts';
-import type { ByteRange } from '../storage/storage.ts';
+import { estimateItems } from '../../codec/size.ts';
+import { compareKeys } from '../../keys/order.ts';
+import type { SpillFile } from '../../storage/spool.ts';
+import type { ByteRange } from '../../storage/storage.ts';
+import { batchLength, encodePairs, type PairConsumer, pairsOf, type Workspace } from '../workspace.ts';
 import { MAX_SORTED_ROWS, sortOrder } from './sort-order.ts';
-import { batchLength, encodePairs, type PairConsumer, pairsOf, type Workspace } from './workspace.ts';
 
 const SORT_BYTES_A_ROW = 20;
 

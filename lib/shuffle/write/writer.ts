@@ -1,7 +1,7 @@
-import { Spool } from '../storage/spool.ts';
-import { Buckets } from './buckets.ts';
+import { Spool } from '../../storage/spool.ts';
+import { Buckets } from '../buckets.ts';
+import type { Workspace } from '../workspace.ts';
 import type { Partitioner } from './partitioners.ts';
-import type { Workspace } from './workspace.ts';
 
 /** Builds a map task's one object: its partitions back to back. */
 export class ShuffleWriter {

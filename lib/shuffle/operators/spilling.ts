@@ -1,4 +1,4 @@
-import { mix32 } from '../base/random.ts';
+import { mix32 } from '../../base/random.ts';
 
 /** How a table of keys that has outgrown memory is split on disk, so that each part fits. */
 

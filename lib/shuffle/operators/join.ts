@@ -1,4 +1,4 @@
-import { notInlined } from '../base/inlining.ts';
+import { notInlined } from '../../base/inlining.ts';
 import type { ColumnConsumer, GroupReader } from './groups.ts';
 
 const ROWS_A_BATCH = 512;
