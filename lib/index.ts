@@ -1,10 +1,10 @@
+export type { Context } from './api/context.ts';
+export type * from './api/parameter-types.ts';
+export type { RDD } from './api/rdd/rdd.ts';
+export type { Histogram, Stats } from './api/rdd/statistics.ts';
+export { type TaskContext, taskContext } from './api/task-context.ts';
+export { axpy, dot, type LabeledPoint, norm, type SparseVector, type Vector } from './api/vectors.ts';
 export type { Accumulator, Broadcast } from './driver/shared-variables.ts';
 export type * from './formats/public.ts';
-export type * from './parameters/public.ts';
-export type { Context } from './rdd/context.ts';
-export type { RDD } from './rdd/rdd.ts';
-export type { Histogram, Stats } from './rdd/statistics.ts';
 export { type RunOptions, runJob } from './run-job.ts';
 export type { RunDocument } from './runs/record.ts';
-export { type TaskContext, taskContext } from './task/task-context.ts';
-export { axpy, dot, type LabeledPoint, norm, type SparseVector, type Vector } from './vectors/vector.ts';

@@ -1,5 +1,5 @@
+import type { LabeledPoint } from '../../lib/api/vectors.ts';
 import { Ascii } from '../../lib/formats/input/ascii.ts';
-import type { LabeledPoint } from '../../lib/vectors/vector.ts';
 import { runBare } from './threads.ts';
 
 const SIZE = 1000;

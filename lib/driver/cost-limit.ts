@@ -1,7 +1,7 @@
 import { costOf } from '../runs/cost.ts';
 import type { RunSettings } from '../runs/record.ts';
 import { addUsage, type Usage } from '../runs/usage.ts';
-import type { Journal } from './journal.ts';
+import type { Journal } from './journal/journal.ts';
 
 /** `--max-cost`, checked before each stage. A stage that an earlier driver began has been paid for, and is let through. */
 export async function stopAtCostLimit(journal: Journal, taskUsage: Usage, settings: RunSettings): Promise<void> {

@@ -10,8 +10,8 @@ import { Codec } from '../codec/codec.ts';
 import type { RunEventBody } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Scratch } from '../storage/scratch.ts';
-import { recordedClock } from './clock.ts';
-import { Journal } from './journal.ts';
+import { recordedClock } from './journal/clock.ts';
+import { Journal } from './journal/journal.ts';
 import type { DriverPorts } from './ports.ts';
 import { StageRunner } from './stages.ts';
 

@@ -9,7 +9,7 @@ import { TaskLogBudget } from '../runs/task-logs.ts';
 import { addUsage } from '../runs/usage.ts';
 import { blobSize } from '../storage/scratch.ts';
 import { stopAtCostLimit } from './cost-limit.ts';
-import type { Journal } from './journal.ts';
+import type { Journal } from './journal/journal.ts';
 import type { DriverPorts, Round } from './ports.ts';
 
 /** A stage that ran out of attempts. The job may catch it. */

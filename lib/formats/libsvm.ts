@@ -1,4 +1,4 @@
-import type { LabeledPoint } from '../vectors/vector.ts';
+import type { LabeledPoint } from '../api/vectors.ts';
 import { emitInBatches } from './format.ts';
 import { Ascii } from './input/ascii.ts';
 import type { Block } from './input/blocks.ts';

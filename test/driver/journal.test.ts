@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { UsageError } from '../../lib/base/errors.ts';
-import { Diverged, Journal, Superseded } from '../../lib/driver/journal.ts';
+import { Diverged, Journal, Superseded } from '../../lib/driver/journal/journal.ts';
 import { Meter } from '../../lib/runs/usage.ts';
 
 class Killed extends Error {}

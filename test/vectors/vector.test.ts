@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { axpy, dot, norm } from '../../lib/vectors/vector.ts';
+import { axpy, dot, norm } from '../../lib/api/vectors.ts';
 
 const SIZE = 8;
 /** Whole numbers keep every sum exact. Indices come in any order, and repeat. */

@@ -1,5 +1,5 @@
-import { Superseded } from '../../driver/journal.ts';
-import { Driver, type Ending } from '../../job/driver.ts';
+import { Driver, type Ending } from '../../api/job-runner.ts';
+import { Superseded } from '../../driver/journal/journal.ts';
 import { type Environment, useEnvironment } from '../../runs/environment.ts';
 import { plainReport } from '../../runs/record.ts';
 import { addUsage } from '../../runs/usage.ts';

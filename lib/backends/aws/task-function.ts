@@ -8,7 +8,7 @@ import type { Attempt, StagePlan, TaskOutcome } from '../../plan/stage.ts';
 import { type Environment, useEnvironment } from '../../runs/environment.ts';
 import { addUsage } from '../../runs/usage.ts';
 import { Scratch } from '../../storage/scratch.ts';
-import { TaskWorker } from '../../task/worker.ts';
+import { TaskWorker } from '../../worker/worker.ts';
 import { CellTable } from './cell-table.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
 import { scratchFolder } from './layout.ts';

@@ -1,9 +1,9 @@
 import { rmSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
+import type { Ending } from '../../api/job-runner.ts';
 import { codeOf } from '../../base/errors.ts';
 import { installedPath } from '../../base/installation.ts';
 import type { Bundle } from '../../closures/bundle.ts';
-import type { Ending } from '../../job/driver.ts';
 import { plainReport, type RunRecord, type RunSettings } from '../../runs/record.ts';
 import type { Observer } from '../backend.ts';
 import { heartbeat, isClaimedLater, release } from './claims.ts';

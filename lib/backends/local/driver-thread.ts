@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { Driver, type Ending } from '../../api/job-runner.ts';
 import { messageOf } from '../../base/errors.ts';
-import { Driver, type Ending } from '../../job/driver.ts';
 import { AwsEstimate } from '../../runs/estimate.ts';
 import type { RunEvent } from '../../runs/events.ts';
 import { plainReport } from '../../runs/record.ts';

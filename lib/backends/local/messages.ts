@@ -1,5 +1,5 @@
+import type { Ending } from '../../api/job-runner.ts';
 import type { Bundle, Script } from '../../closures/bundle.ts';
-import type { Ending } from '../../job/driver.ts';
 import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
 import type { RunEvent } from '../../runs/events.ts';
 import type { Progress, RunRecord } from '../../runs/record.ts';

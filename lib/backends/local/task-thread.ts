@@ -4,7 +4,7 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { plainCodec } from '../../codec/codec.ts';
 import type { Attempt, StagePlan, TaskOutcome } from '../../plan/stage.ts';
 import { Meter } from '../../runs/usage.ts';
-import { TaskWorker } from '../../task/worker.ts';
+import { TaskWorker } from '../../worker/worker.ts';
 import { BatchCursor } from './batch-cursor.ts';
 import { LocalTable } from './local-table.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';

@@ -1,6 +1,6 @@
-import { requireInteger, show } from '../base/errors.ts';
-import { reportCache } from '../driver/caches.ts';
-import { explain } from '../plan/explain.ts';
+import { requireInteger, show } from '../../base/errors.ts';
+import { reportCache } from '../../driver/caches.ts';
+import { explain } from '../../plan/explain.ts';
 import { checkedFlag, checkedSeed, partitionCount } from './rdd-core.ts';
 import { RddWide } from './rdd-wide.ts';
 import type { Item, Pair } from './records.ts';

@@ -1,15 +1,15 @@
-import type { Captured } from '../closures/closure.ts';
-import { estimateItems } from '../codec/size.ts';
-import type { Scheduler } from '../driver/scheduler.ts';
-import type { Call } from '../driver/session.ts';
-import { hashKey, partitionOfHash } from '../keys/hash.ts';
-import type { Compare } from '../keys/order.ts';
-import { ValueMap } from '../keys/value-map.ts';
-import { type Definition, type Lineage, layoutOf } from '../plan/lineage.ts';
-import type { Callback, TaskOutput } from '../plan/stage.ts';
-import { leastOf } from '../plan/summaries.ts';
-import { blobSize } from '../storage/scratch.ts';
-import { resultTooLarge } from '../task/actions.ts';
+import type { Captured } from '../../closures/closure.ts';
+import { estimateItems } from '../../codec/size.ts';
+import type { Scheduler } from '../../driver/scheduler.ts';
+import type { Call } from '../../driver/session.ts';
+import { hashKey, partitionOfHash } from '../../keys/hash.ts';
+import type { Compare } from '../../keys/order.ts';
+import { ValueMap } from '../../keys/value-map.ts';
+import { type Definition, type Lineage, layoutOf } from '../../plan/lineage.ts';
+import type { Callback, TaskOutput } from '../../plan/stage.ts';
+import { leastOf } from '../../plan/summaries.ts';
+import { blobSize } from '../../storage/scratch.ts';
+import { resultTooLarge } from '../../worker/actions.ts';
 
 /** `take` reads one partition, and then up to this many times as many as it has read. */
 const TAKE_GROWTH = 4;

@@ -1,4 +1,4 @@
-import { messageOf, PermanentError, UsageError } from '../base/errors.ts';
+import { messageOf, PermanentError, UsageError } from '../../base/errors.ts';
 
 /** What the journal keeps of a step's error: all that a job is likely to branch on. */
 export interface RecordedError {

@@ -1,4 +1,4 @@
-import type { Lineage } from '../plan/lineage.ts';
+import type { Lineage } from '../../plan/lineage.ts';
 import type { RDD } from './rdd.ts';
 import { Derivation, partitionCount } from './rdd-core.ts';
 import { RddSaving } from './rdd-saving.ts';

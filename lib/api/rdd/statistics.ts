@@ -1,5 +1,5 @@
-import { requireInteger, show } from '../base/errors.ts';
-import { type Moments, mergeMoments, noMoments } from '../plan/summaries.ts';
+import { requireInteger, show } from '../../base/errors.ts';
+import { type Moments, mergeMoments, noMoments } from '../../plan/summaries.ts';
 import type { ActionRun } from './actions.ts';
 
 /** What `stats` gives. `variance` and `stdev` are those of the population. */

@@ -12,10 +12,10 @@ import type {
   LibsvmOptions,
   ParquetOptions,
 } from '../formats/public.ts';
-import type { LabeledPoint } from '../vectors/vector.ts';
-import { RDD } from './rdd.ts';
-import { Derivation } from './rdd-core.ts';
-import { fileUseOf } from './save.ts';
+import { RDD } from './rdd/rdd.ts';
+import { Derivation } from './rdd/rdd-core.ts';
+import { fileUseOf } from './rdd/save.ts';
+import type { LabeledPoint } from './vectors.ts';
 
 /** A record whose properties only the file knows. Name its type, as in `jsonFile<Event>(…)`, to have them checked. */
 // biome-ignore lint/suspicious/noExplicitAny: as for `JSON.parse`

@@ -1,5 +1,5 @@
-import { taskContext } from './task/task-context.ts';
-import { axpy, dot, norm } from './vectors/vector.ts';
+import { taskContext } from './task-context.ts';
+import { axpy, dot, norm } from './vectors.ts';
 
 /** What `import … from "kindling"` gives a running job. */
 export const jobApi: object = { taskContext, dot, axpy, norm };

@@ -1,5 +1,5 @@
-import { requireInteger } from '../base/errors.ts';
-import { seededRandom } from '../base/random.ts';
+import { requireInteger } from '../../base/errors.ts';
+import { seededRandom } from '../../base/random.ts';
 import type { ActionRun } from './actions.ts';
 
 const MAX_TAKE_SAMPLE = 10_000_000;

@@ -1,14 +1,14 @@
 import { inspect, types } from 'node:util';
-import { requireInteger, show } from '../base/errors.ts';
-import { type Captured, DRIVER_ONLY } from '../closures/closure.ts';
-import type { Scheduler } from '../driver/scheduler.ts';
-import { isOutsideReplay } from '../driver/session.ts';
-import { MAX_PARTITIONS } from '../plan/layout.ts';
-import type { Definition, Lineage } from '../plan/lineage.ts';
-import type { Callback, Combiner, Join, RecordOperator } from '../plan/stage.ts';
-import type { JoinKind } from '../shuffle/operators/join.ts';
+import { requireInteger, show } from '../../base/errors.ts';
+import { type Captured, DRIVER_ONLY } from '../../closures/closure.ts';
+import type { Scheduler } from '../../driver/scheduler.ts';
+import { isOutsideReplay } from '../../driver/session.ts';
+import { MAX_PARTITIONS } from '../../plan/layout.ts';
+import type { Definition, Lineage } from '../../plan/lineage.ts';
+import type { Callback, Combiner, Join, RecordOperator } from '../../plan/stage.ts';
+import type { JoinKind } from '../../shuffle/operators/join.ts';
+import type { Context } from '../context.ts';
 import { ActionRun } from './actions.ts';
-import type { Context } from './context.ts';
 
 /** @internal */
 export const contexts = new WeakMap<Scheduler, Context>();

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
-import { requireInteger } from '../base/errors.ts';
-import type { Compare } from '../keys/order.ts';
-import { ValueMap } from '../keys/value-map.ts';
-import { comparator, requirePair } from '../plan/natives.ts';
+import { requireInteger } from '../../base/errors.ts';
+import type { Compare } from '../../keys/order.ts';
+import { ValueMap } from '../../keys/value-map.ts';
+import { comparator, requirePair } from '../../plan/natives.ts';
 import { checkedFlag, checkedSeed, RddCore } from './rdd-core.ts';
 import type { Pair, Reducer } from './records.ts';
 import { type Histogram, histogram, type Stats, stats, sum } from './statistics.ts';

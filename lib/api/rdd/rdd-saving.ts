@@ -1,6 +1,6 @@
-import type { OutputFormat } from '../formats/format.ts';
-import { checkedPath, checkedSaveOptions } from '../formats/options.ts';
-import type { CsvSaveOptions, ParquetSaveOptions, SaveOptions } from '../formats/public.ts';
+import type { OutputFormat } from '../../formats/format.ts';
+import { checkedPath, checkedSaveOptions } from '../../formats/options.ts';
+import type { CsvSaveOptions, ParquetSaveOptions, SaveOptions } from '../../formats/public.ts';
 import { RddActions } from './rdd-actions.ts';
 import { Save } from './save.ts';
 

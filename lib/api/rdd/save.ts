@@ -1,14 +1,14 @@
 import { dirname } from 'node:path';
-import { mapConcurrently } from '../base/concurrency.ts';
-import { PermanentError, UsageError } from '../base/errors.ts';
-import type { Session } from '../driver/session.ts';
-import type { SavedPart, WriteOptions } from '../formats/format.ts';
-import { findFiles } from '../formats/input/find.ts';
-import { firstShared, inspectOutput, partName, SUCCESS } from '../formats/output/folder.ts';
-import { mergeShapes, NO_SHAPE } from '../formats/output/shape.ts';
-import { parentsFirst } from '../plan/lineage.ts';
-import { type Blob, blobSize } from '../storage/scratch.ts';
-import { type FileInfo, resolvePath } from '../storage/storage.ts';
+import { mapConcurrently } from '../../base/concurrency.ts';
+import { PermanentError, UsageError } from '../../base/errors.ts';
+import type { Session } from '../../driver/session.ts';
+import type { SavedPart, WriteOptions } from '../../formats/format.ts';
+import { findFiles } from '../../formats/input/find.ts';
+import { firstShared, inspectOutput, partName, SUCCESS } from '../../formats/output/folder.ts';
+import { mergeShapes, NO_SHAPE } from '../../formats/output/shape.ts';
+import { parentsFirst } from '../../plan/lineage.ts';
+import { type Blob, blobSize } from '../../storage/scratch.ts';
+import { type FileInfo, resolvePath } from '../../storage/storage.ts';
 import type { ActionRun } from './actions.ts';
 
 const COPIES_AT_ONCE = 32;

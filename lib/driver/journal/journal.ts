@@ -1,9 +1,9 @@
-import { BackendError } from '../base/errors.ts';
-import { plainCodec } from '../codec/codec.ts';
-import { masked } from '../runs/environment.ts';
-import type { RunEvent, RunEventBody } from '../runs/events.ts';
-import { addUsage, noUsage, type Usage } from '../runs/usage.ts';
-import type { DriverPorts } from './ports.ts';
+import { BackendError } from '../../base/errors.ts';
+import { plainCodec } from '../../codec/codec.ts';
+import { masked } from '../../runs/environment.ts';
+import type { RunEvent, RunEventBody } from '../../runs/events.ts';
+import { addUsage, noUsage, type Usage } from '../../runs/usage.ts';
+import type { DriverPorts } from '../ports.ts';
 import { type RecordedError, recordError, reviveError } from './recorded-error.ts';
 
 interface Entry {

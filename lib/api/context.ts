@@ -1,14 +1,14 @@
-import type { ParameterStore } from '../api/parameter-store.ts';
 import { show } from '../base/errors.ts';
 import { DRIVER_ONLY } from '../closures/closure.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
 import { type Accumulator, type Broadcast, DriverAccumulator, DriverBroadcast } from '../driver/shared-variables.ts';
 import { sliceStart } from '../plan/layout.ts';
 import { batchLength } from '../shuffle/workspace.ts';
-import { RDD } from './rdd.ts';
-import { contexts, Derivation, partitionCount } from './rdd-core.ts';
+import type { ParameterStore } from './parameter-store.ts';
+import { RDD } from './rdd/rdd.ts';
+import { contexts, Derivation, partitionCount } from './rdd/rdd-core.ts';
+import type { Item } from './rdd/records.ts';
 import { Readers } from './readers.ts';
-import type { Item } from './records.ts';
 
 /** What a job's function is given. It stays in the driver: a function passed to an RDD cannot use it. */
 export class Context extends Readers {

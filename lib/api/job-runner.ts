@@ -1,19 +1,19 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { ParameterStore } from '../api/parameter-store.ts';
-import { jobApi } from '../api.ts';
 import { type ErrorReport, UsageError } from '../base/errors.ts';
 import { systemRandom } from '../base/random.ts';
-import { Halted } from '../driver/journal.ts';
+import { Halted } from '../driver/journal/journal.ts';
 import type { DriverPorts } from '../driver/ports.ts';
 import { isOutsideReplay, Session } from '../driver/session.ts';
 import { DriverParameters } from '../parameters/driver/driver-parameters.ts';
 import { NamedModels } from '../parameters/driver/named-models.ts';
-import { Context } from '../rdd/context.ts';
 import { redirectConsole } from '../runs/console.ts';
 import { masked } from '../runs/environment.ts';
 import type { Progress } from '../runs/record.ts';
 import { resultToJson } from '../runs/result.ts';
 import { addUsage } from '../runs/usage.ts';
+import { Context } from './context.ts';
+import { jobApi } from './job-api.ts';
+import { ParameterStore } from './parameter-store.ts';
 
 export type Ending =
   | { readonly status: 'succeeded'; readonly resultJson: string }

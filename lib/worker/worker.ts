@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { jobApi } from '../api.ts';
+import { jobApi } from '../api/job-api.ts';
+import { setTaskContext } from '../api/task-context.ts';
 import { PermanentError } from '../base/errors.ts';
 import { type Random, seededRandom } from '../base/random.ts';
 import { limitViews } from '../base/substrings.ts';
@@ -26,7 +27,6 @@ import { MemoryCache } from './memory-cache.ts';
 import type { Batch } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 import { type AccumulatorState, TaskAccumulators, WorkerBroadcasts } from './shared-variables.ts';
-import { setTaskContext } from './task-context.ts';
 
 /** Shares of a worker's memory. A task may have two or three operators holding data at once. */
 const CACHE_SHARE = 1 / 2;
