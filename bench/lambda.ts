@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { paginateGetExecutionHistory, SFNClient } from '@aws-sdk/client-sfn';
-import { findStack } from '../lib/backends/aws/stack.ts';
+import { findStack } from '../lib/backends/aws/client/stack.ts';
 import { installedPath } from '../lib/base/installation.ts';
 import type { RunDocument } from '../lib/runs/record.ts';
 import { localStackEnv } from '../scripts/localstack/cdk.ts';

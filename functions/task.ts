@@ -1,7 +1,7 @@
-import { type Invocation, logFailure } from '../lib/backends/aws/invocation.ts';
+import { type Invocation, logFailure } from '../lib/backends/aws/functions/invocation.ts';
+import { TaskFunction } from '../lib/backends/aws/functions/task-function.ts';
 import { requireRunEvent, type TaskEvent, type TaskReply } from '../lib/backends/aws/protocol.ts';
-import { Services } from '../lib/backends/aws/services.ts';
-import { TaskFunction } from '../lib/backends/aws/task-function.ts';
+import { Services } from '../lib/backends/aws/services/services.ts';
 
 const task = new TaskFunction(Services.inLambda(process.env));
 

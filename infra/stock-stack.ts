@@ -1,6 +1,6 @@
 import { type App, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { Architecture } from 'aws-cdk-lib/aws-lambda';
-import { STOCK_DESCRIPTION, settingsFrom } from '../lib/backends/aws/stack-settings.ts';
+import { STOCK_DESCRIPTION, settingsFrom } from '../lib/backends/aws/client/stack-settings.ts';
 import { DEFAULT_STACK } from '../lib/backends/backend.ts';
 import { Kindling } from './kindling.ts';
 

@@ -22,6 +22,6 @@ export async function openBackend(options: BackendOptions): Promise<Backend> {
   const { on, stack } = checkBackendOptions(options);
   if (on === 'local') return new LocalBackend();
   // Loaded here, so that a local run never pays for the SDK.
-  const { AwsBackend } = await import('./aws/backend.ts');
+  const { AwsBackend } = await import('./aws/client/backend.ts');
   return AwsBackend.open(on, stack);
 }

@@ -1,6 +1,6 @@
 import { SFN } from '@aws-sdk/client-sfn';
 import { expect, test } from 'vitest';
-import { historyAfter } from '../../lib/backends/aws/history.ts';
+import { historyAfter } from '../../lib/backends/aws/functions/history.ts';
 import { deployed, expectWithinLimits } from '../support/aws.ts';
 import { jobWith } from '../support/files.ts';
 import { countBy, gatewayScope } from '../support/gateway.ts';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { historyAfter, isHistoryFull } from '../../lib/backends/aws/history.ts';
+import { historyAfter, isHistoryFull } from '../../lib/backends/aws/functions/history.ts';
+import { StepSequencer } from '../../lib/backends/aws/functions/step-sequencer.ts';
 import { INLINE_RETRIES, outcomeKey, THROTTLED } from '../../lib/backends/aws/protocol.ts';
-import { StepSequencer } from '../../lib/backends/aws/step-sequencer.ts';
 import { plainCodec } from '../../lib/codec/codec.ts';
 import { DiskStorage } from '../../lib/storage/disk.ts';
 import { Scratch } from '../../lib/storage/scratch.ts';

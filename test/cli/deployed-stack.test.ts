@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { SFNClient } from '@aws-sdk/client-sfn';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Executions } from '../../lib/backends/aws/executions.ts';
+import { Executions } from '../../lib/backends/aws/client/executions.ts';
+import { connectionFor, findStack } from '../../lib/backends/aws/client/stack.ts';
 import { STACK_VERSION } from '../../lib/backends/aws/layout.ts';
-import { connectionFor, findStack } from '../../lib/backends/aws/stack.ts';
 import { parseCommandLine } from '../../lib/cli/arguments.ts';
 import { deploy } from '../../lib/cli/deploy.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { AwsEstimate } from '../../lib/runs/estimate.ts';
+import { AwsEstimate } from '../../lib/backends/local/estimate.ts';
 import { Meter } from '../../lib/runs/usage.ts';
 import { stageEvents, taskEvent } from '../support/events.ts';
 

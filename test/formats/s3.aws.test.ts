@@ -3,8 +3,8 @@ import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'no
 import { join } from 'node:path';
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
 import { describe, expect, test } from 'vitest';
+import { uploadArguments } from '../../lib/backends/aws/client/upload.ts';
 import { DAY_MS, RUN_LIFETIME_DAYS, UPLOAD_LIFETIME_DAYS } from '../../lib/backends/aws/layout.ts';
-import { uploadArguments } from '../../lib/backends/aws/upload.ts';
 import { mapConcurrently } from '../../lib/base/concurrency.ts';
 import { deployed } from '../support/aws.ts';
 import { describeChecks } from '../support/describe-checks.ts';

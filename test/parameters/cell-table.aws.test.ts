@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { CellTable } from '../../lib/backends/aws/cell-table.ts';
-import { itemKey } from '../../lib/backends/aws/dynamo.ts';
+import { CellTable } from '../../lib/backends/aws/services/cell-table.ts';
+import { itemKey } from '../../lib/backends/aws/services/dynamo.ts';
 import { seededRandom } from '../../lib/base/random.ts';
 import { shapeOf } from '../../lib/parameters/model/model.ts';
 import { newRunId } from '../../lib/runs/record.ts';

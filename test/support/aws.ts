@@ -1,7 +1,7 @@
 import { paginateGetExecutionHistory, SFNClient } from '@aws-sdk/client-sfn';
 import { expect, vi } from 'vitest';
-import { Services } from '../../lib/backends/aws/services.ts';
-import { connectionFor, findStack } from '../../lib/backends/aws/stack.ts';
+import { connectionFor, findStack } from '../../lib/backends/aws/client/stack.ts';
+import { Services } from '../../lib/backends/aws/services/services.ts';
 
 /** The deployed stack, and its bucket and table. */
 export async function deployed() {

@@ -88,7 +88,9 @@ export class RunFolder {
   }
 
   openScratch(meter: Meter): Scratch {
-    const storage = new RoutedStorage(new DiskStorage(), async () => (await import('../aws/s3.ts')).openS3({}, meter));
+    const storage = new RoutedStorage(new DiskStorage(), async () =>
+      (await import('../aws/services/s3.ts')).openS3({}, meter),
+    );
     return new Scratch(storage, this.pathOf('scratch'));
   }
 }

@@ -1,14 +1,14 @@
 import { hash } from 'node:crypto';
 import { appendFile, mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { fetchAhead, mapConcurrently } from '../../base/concurrency.ts';
-import { messageOf, UsageError } from '../../base/errors.ts';
-import { inspectOutput, isPartName, SUCCESS } from '../../formats/output/folder.ts';
-import { plainReport, type RunRecord } from '../../runs/record.ts';
-import { DiskStorage } from '../../storage/disk.ts';
-import type { FileInfo, Storage } from '../../storage/storage.ts';
-import { runFolder } from './layout.ts';
-import { type LocalChanges, localChanges } from './uploaded-files.ts';
+import { fetchAhead, mapConcurrently } from '../../../base/concurrency.ts';
+import { messageOf, UsageError } from '../../../base/errors.ts';
+import { inspectOutput, isPartName, SUCCESS } from '../../../formats/output/folder.ts';
+import { plainReport, type RunRecord } from '../../../runs/record.ts';
+import { DiskStorage } from '../../../storage/disk.ts';
+import type { FileInfo, Storage } from '../../../storage/storage.ts';
+import { runFolder } from '../layout.ts';
+import { type LocalChanges, localChanges } from '../services/uploaded-files.ts';
 
 const DOWNLOADS_AT_ONCE = 8;
 const RANGE_BYTES = 8 * 2 ** 20;

@@ -1,20 +1,20 @@
 import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { messageOf, PermanentError } from '../../base/errors.ts';
-import { asBuffer } from '../../codec/bytes.ts';
-import { plainCodec } from '../../codec/codec.ts';
-import type { Attempt, StagePlan, TaskOutcome } from '../../plan/stage.ts';
-import { type Environment, useEnvironment } from '../../runs/environment.ts';
-import { addUsage } from '../../runs/usage.ts';
-import { Scratch } from '../../storage/scratch.ts';
-import { TaskWorker } from '../../worker/worker.ts';
-import { CellTable } from './cell-table.ts';
+import { messageOf, PermanentError } from '../../../base/errors.ts';
+import { asBuffer } from '../../../codec/bytes.ts';
+import { plainCodec } from '../../../codec/codec.ts';
+import type { Attempt, StagePlan, TaskOutcome } from '../../../plan/stage.ts';
+import { type Environment, useEnvironment } from '../../../runs/environment.ts';
+import { addUsage } from '../../../runs/usage.ts';
+import { Scratch } from '../../../storage/scratch.ts';
+import { TaskWorker } from '../../../worker/worker.ts';
+import { scratchFolder } from '../layout.ts';
+import { outcomeKey, type TaskEvent, type TaskOrders, type TaskReply } from '../protocol.ts';
+import { CellTable } from '../services/cell-table.ts';
+import type { Services } from '../services/services.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
-import { scratchFolder } from './layout.ts';
 import { deadAttempt, storedOutcome } from './outcomes.ts';
-import { outcomeKey, type TaskEvent, type TaskOrders, type TaskReply } from './protocol.ts';
-import type { Services } from './services.ts';
 import { WarmRuns } from './warm-runs.ts';
 
 interface WarmRun {

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { BackendError, codeOf, messageOf } from '../../base/errors.ts';
-import { systemRandom } from '../../base/random.ts';
+import { BackendError, codeOf, messageOf } from '../../../base/errors.ts';
+import { systemRandom } from '../../../base/random.ts';
 
 /** How every request to AWS is made. */
 

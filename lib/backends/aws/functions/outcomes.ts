@@ -1,11 +1,11 @@
-import { mapConcurrently } from '../../base/concurrency.ts';
-import { plainCodec } from '../../codec/codec.ts';
-import { type Attempt, lostAttempt, type TaskOutcome } from '../../plan/stage.ts';
-import { noUsage } from '../../runs/usage.ts';
-import type { Scratch } from '../../storage/scratch.ts';
-import { FileMissing } from '../../storage/storage.ts';
-import { describeTaskDeath } from './deaths.ts';
-import { outcomeKey, type TaskReply, THROTTLED } from './protocol.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import { plainCodec } from '../../../codec/codec.ts';
+import { type Attempt, lostAttempt, type TaskOutcome } from '../../../plan/stage.ts';
+import { noUsage } from '../../../runs/usage.ts';
+import type { Scratch } from '../../../storage/scratch.ts';
+import { FileMissing } from '../../../storage/storage.ts';
+import { describeTaskDeath } from '../deaths.ts';
+import { outcomeKey, type TaskReply, THROTTLED } from '../protocol.ts';
 
 const READS_AT_ONCE = 48;
 

@@ -1,9 +1,9 @@
 import { closeSync, fstatSync, openSync } from 'node:fs';
 import * as s3 from '@aws-sdk/client-s3';
-import { mapConcurrently } from '../../base/concurrency.ts';
-import { messageOf, PermanentError } from '../../base/errors.ts';
-import type { Meter } from '../../runs/usage.ts';
-import { readExactly } from '../../storage/disk.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import { messageOf, PermanentError } from '../../../base/errors.ts';
+import type { Meter } from '../../../runs/usage.ts';
+import { readExactly } from '../../../storage/disk.ts';
 import {
   type ByteRange,
   FileChanged,
@@ -11,7 +11,7 @@ import {
   FileMissing,
   type ListHints,
   type Storage,
-} from '../../storage/storage.ts';
+} from '../../../storage/storage.ts';
 import { type Connection, clientConfig, nameOf, statusOf, withRetries } from './requests.ts';
 
 const PART_BYTES = 16 * 2 ** 20;

@@ -1,12 +1,12 @@
 import { hash } from 'node:crypto';
-import { asBuffer } from '../../codec/bytes.ts';
-import type { Round, Sequencer } from '../../driver/ports.ts';
-import type { TaskOutcome } from '../../plan/stage.ts';
-import type { Scratch } from '../../storage/scratch.ts';
+import { asBuffer } from '../../../codec/bytes.ts';
+import type { Round, Sequencer } from '../../../driver/ports.ts';
+import type { TaskOutcome } from '../../../plan/stage.ts';
+import type { Scratch } from '../../../storage/scratch.ts';
+import { type DriveState, type TaskOrders, THROTTLED } from '../protocol.ts';
 import { isHistoryFull } from './history.ts';
 import type { Invocation } from './invocation.ts';
 import { gatherOutcomes } from './outcomes.ts';
-import { type DriveState, type TaskOrders, THROTTLED } from './protocol.ts';
 
 /** An inline Map runs 40 items at a time, and its results share one payload of 256 KiB. */
 const INLINE_CONCURRENCY = 40;

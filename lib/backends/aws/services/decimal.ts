@@ -1,4 +1,4 @@
-import { MIN_MAGNITUDE } from '../../parameters/model/values.ts';
+import { MIN_MAGNITUDE } from '../../../parameters/model/values.ts';
 
 /** DynamoDB's numbers are decimals of up to 38 digits, from 1e-130 in size. */
 

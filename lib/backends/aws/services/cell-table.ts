@@ -1,13 +1,13 @@
-import { mapConcurrently } from '../../base/concurrency.ts';
-import { BackendError, PermanentError } from '../../base/errors.ts';
-import { blocksOf, type Cells, clip, indexAt, writtenIndices } from '../../parameters/model/cells.ts';
-import { BLOCK_CELLS, blockRange, type Model } from '../../parameters/model/model.ts';
-import { isZero, newValues, plus, type Scalar, stored, type Values } from '../../parameters/model/values.ts';
-import type { BlockStore, Mark, ParameterTable } from '../../parameters/shards/table.ts';
-import type { Storage } from '../../storage/storage.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import { BackendError, PermanentError } from '../../../base/errors.ts';
+import { blocksOf, type Cells, clip, indexAt, writtenIndices } from '../../../parameters/model/cells.ts';
+import { BLOCK_CELLS, blockRange, type Model } from '../../../parameters/model/model.ts';
+import { isZero, newValues, plus, type Scalar, stored, type Values } from '../../../parameters/model/values.ts';
+import type { BlockStore, Mark, ParameterTable } from '../../../parameters/shards/table.ts';
+import type { Storage } from '../../../storage/storage.ts';
+import { itemExpiry } from '../layout.ts';
 import { exactDifference, toDecimal } from './decimal.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
-import { itemExpiry } from './layout.ts';
 import { backOff, nameOf } from './requests.ts';
 import type { AwsRecord } from './run-records.ts';
 

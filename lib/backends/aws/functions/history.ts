@@ -1,4 +1,4 @@
-import { type DriveEvent, INLINE_RETRIES } from './protocol.ts';
+import { type DriveEvent, INLINE_RETRIES } from '../protocol.ts';
 
 /** Keeps count of the events in an execution's history. At 25,000 the execution fails. */
 

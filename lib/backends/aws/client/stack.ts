@@ -5,12 +5,12 @@ import {
   GetFunctionConfigurationCommand,
   LambdaClient,
 } from '@aws-sdk/client-lambda';
-import { BackendError, messageOf, UsageError } from '../../base/errors.ts';
-import { pricingForNewRun } from '../../runs/prices.ts';
-import type { BackendName } from '../../runs/record.ts';
-import { placeFlags, type RunRequest, type Sizing } from '../backend.ts';
-import { STACK_VERSION, type StackDescription } from './layout.ts';
-import { type Connection, clientConfig, nameOf, withRetries } from './requests.ts';
+import { BackendError, messageOf, UsageError } from '../../../base/errors.ts';
+import { pricingForNewRun } from '../../../runs/prices.ts';
+import type { BackendName } from '../../../runs/record.ts';
+import { placeFlags, type RunRequest, type Sizing } from '../../backend.ts';
+import { STACK_VERSION, type StackDescription } from '../layout.ts';
+import { type Connection, clientConfig, nameOf, withRetries } from '../services/requests.ts';
 
 const MIB = 2 ** 20;
 /** On LocalStack every running task is a process on this machine. */

@@ -1,6 +1,6 @@
 import * as dynamo from '@aws-sdk/client-dynamodb';
-import { mapConcurrently } from '../../base/concurrency.ts';
-import type { Meter } from '../../runs/usage.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import type { Meter } from '../../../runs/usage.ts';
 import { backOff, type Connection, clientConfig, nameOf, withRetries } from './requests.ts';
 
 export type Item = Record<string, dynamo.AttributeValue>;

@@ -1,4 +1,4 @@
-import { messageOf, requireInteger, show, UsageError } from '../../base/errors.ts';
+import { messageOf, requireInteger, show, UsageError } from '../../../base/errors.ts';
 
 /** The stock stack's settings, as `-c NAME=VALUE` gives them. This needs no CDK, so `run-job deploy` can check them at once. */
 

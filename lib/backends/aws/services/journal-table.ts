@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
-import { mapConcurrently } from '../../base/concurrency.ts';
-import type { JournalStore, Page } from '../../driver/ports.ts';
-import type { RunEvent } from '../../runs/events.ts';
-import type { Storage } from '../../storage/storage.ts';
-import type { EventPage } from '../backend.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import type { JournalStore, Page } from '../../../driver/ports.ts';
+import type { RunEvent } from '../../../runs/events.ts';
+import type { Storage } from '../../../storage/storage.ts';
+import type { EventPage } from '../../backend.ts';
+import { DAY_MS, runFolder, scratchFolder } from '../layout.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
-import { DAY_MS, runFolder, scratchFolder } from './layout.ts';
 
 /** Past about this size, an object costs less to write than an item. */
 const INLINE_BYTES = 16 * 1024;

@@ -5,11 +5,11 @@ import {
   StartExecutionCommand,
   StopExecutionCommand,
 } from '@aws-sdk/client-sfn';
-import type { Usage } from '../../runs/usage.ts';
-import { nextExecution } from './layout.ts';
-import type { DriveState } from './protocol.ts';
-import { type Connection, clientConfig, nameOf, withRetries } from './requests.ts';
-import type { AwsRecord } from './run-records.ts';
+import type { Usage } from '../../../runs/usage.ts';
+import { nextExecution } from '../layout.ts';
+import type { DriveState } from '../protocol.ts';
+import { type Connection, clientConfig, nameOf, withRetries } from '../services/requests.ts';
+import type { AwsRecord } from '../services/run-records.ts';
 
 /** DescribeExecution is eventually consistent, so an execution that has just begun may not be found. */
 const APPEARS_WITHIN_MS = 120_000;

@@ -1,6 +1,6 @@
-import { mapConcurrently } from '../../base/concurrency.ts';
-import { PermanentError } from '../../base/errors.ts';
-import type { ByteRange, FileInfo, ListHints, Storage } from '../../storage/storage.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import { PermanentError } from '../../../base/errors.ts';
+import type { ByteRange, FileInfo, ListHints, Storage } from '../../../storage/storage.ts';
 
 /** A file of the user's machine, and the object that holds its copy. */
 export interface Upload extends FileInfo {

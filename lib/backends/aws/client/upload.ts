@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { mapConcurrently } from '../../base/concurrency.ts';
-import { messageOf, UsageError } from '../../base/errors.ts';
-import { findFiles } from '../../formats/input/find.ts';
-import { DiskStorage } from '../../storage/disk.ts';
-import type { FileInfo, Storage } from '../../storage/storage.ts';
-import { DAY_MS, PREFIXES, SCRATCH_LIFETIME_DAYS, UPLOAD_LIFETIME_DAYS } from './layout.ts';
-import type { Upload } from './uploaded-files.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import { messageOf, UsageError } from '../../../base/errors.ts';
+import { findFiles } from '../../../formats/input/find.ts';
+import { DiskStorage } from '../../../storage/disk.ts';
+import type { FileInfo, Storage } from '../../../storage/storage.ts';
+import { DAY_MS, PREFIXES, SCRATCH_LIFETIME_DAYS, UPLOAD_LIFETIME_DAYS } from '../layout.ts';
+import type { Upload } from '../services/uploaded-files.ts';
 
 const UPLOADS_AT_ONCE = 8;
 /** Every worker is sent the list. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { UsageError } from '../../base/errors.ts';
-import { isRunId, type RunRecord, requireKnownFormat } from '../../runs/record.ts';
+import { UsageError } from '../../../base/errors.ts';
+import { isRunId, type RunRecord, requireKnownFormat } from '../../../runs/record.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
 
 export interface AwsRecord extends RunRecord {

@@ -1,17 +1,17 @@
-import { Driver, type Ending } from '../../api/job-runner.ts';
-import { Superseded } from '../../driver/journal/journal.ts';
-import { type Environment, useEnvironment } from '../../runs/environment.ts';
-import { plainReport } from '../../runs/record.ts';
-import { addUsage } from '../../runs/usage.ts';
+import { Driver, type Ending } from '../../../api/job-runner.ts';
+import { Superseded } from '../../../driver/journal/journal.ts';
+import { type Environment, useEnvironment } from '../../../runs/environment.ts';
+import { plainReport } from '../../../runs/record.ts';
+import { addUsage } from '../../../runs/usage.ts';
+import { describeDriveDeath, describeMachineFault, STARVED } from '../deaths.ts';
+import { DAY_MS, nextExecution, RUN_LIFETIME_DAYS, runFolder } from '../layout.ts';
+import { type DriveEvent, type DriveState, INLINE_RETRIES, THROTTLED } from '../protocol.ts';
+import { CellTable } from '../services/cell-table.ts';
+import type { AwsRecord } from '../services/run-records.ts';
+import type { Services } from '../services/services.ts';
 import { bucketShelf } from './bucket-shelf.ts';
-import { CellTable } from './cell-table.ts';
-import { describeDriveDeath, describeMachineFault, STARVED } from './deaths.ts';
 import { historyAfter } from './history.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
-import { DAY_MS, nextExecution, RUN_LIFETIME_DAYS, runFolder } from './layout.ts';
-import { type DriveEvent, type DriveState, INLINE_RETRIES, THROTTLED } from './protocol.ts';
-import type { AwsRecord } from './run-records.ts';
-import type { Services } from './services.ts';
 import { type HandBack, StepSequencer } from './step-sequencer.ts';
 import { WarmRuns } from './warm-runs.ts';
 

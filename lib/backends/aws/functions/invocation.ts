@@ -1,6 +1,6 @@
 import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
-import type { Usage } from '../../runs/usage.ts';
+import type { Usage } from '../../../runs/usage.ts';
 
 /** The part of Lambda's context that the functions use. */
 export interface Invocation {

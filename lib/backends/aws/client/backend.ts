@@ -1,7 +1,7 @@
-import { mapConcurrently } from '../../base/concurrency.ts';
-import { messageOf, UsageError } from '../../base/errors.ts';
-import { asBuffer } from '../../codec/bytes.ts';
-import { type BackendName, plainReport, type RunRecord } from '../../runs/record.ts';
+import { mapConcurrently } from '../../../base/concurrency.ts';
+import { messageOf, UsageError } from '../../../base/errors.ts';
+import { asBuffer } from '../../../codec/bytes.ts';
+import { type BackendName, plainReport, type RunRecord } from '../../../runs/record.ts';
 import {
   type Backend,
   type EventPage,
@@ -11,11 +11,9 @@ import {
   type Observer,
   type Place,
   type RunRequest,
-} from '../backend.ts';
-import { pollRun } from '../polling.ts';
-import { planResumption, resumedElsewhere } from '../resuming.ts';
-import { downloadOutputs } from './download.ts';
-import { Executions } from './executions.ts';
+} from '../../backend.ts';
+import { pollRun } from '../../polling.ts';
+import { planResumption, resumedElsewhere } from '../../resuming.ts';
 import {
   DAY_MS,
   firstExecution,
@@ -23,9 +21,11 @@ import {
   runFolder,
   type StackDescription,
   scratchFolder,
-} from './layout.ts';
-import type { AwsRecord } from './run-records.ts';
-import { Services, SIDES } from './services.ts';
+} from '../layout.ts';
+import type { AwsRecord } from '../services/run-records.ts';
+import { Services, SIDES } from '../services/services.ts';
+import { downloadOutputs } from './download.ts';
+import { Executions } from './executions.ts';
 import { connectionFor, findStack, sizeRun } from './stack.ts';
 import { uploadArguments } from './upload.ts';
 

@@ -1,8 +1,8 @@
-import { BLOCK_CELLS } from '../parameters/model/model.ts';
-import { FEW_BLOCKS } from '../parameters/shards/protocol.ts';
-import { INLINE_BYTES } from '../storage/scratch.ts';
-import type { RunEvent, StageSummary, TaskStats } from './events.ts';
-import { addUsage, type Meter, noUsage, type Usage } from './usage.ts';
+import { BLOCK_CELLS } from '../../parameters/model/model.ts';
+import { FEW_BLOCKS } from '../../parameters/shards/protocol.ts';
+import type { RunEvent, StageSummary, TaskStats } from '../../runs/events.ts';
+import { addUsage, type Meter, noUsage, type Usage } from '../../runs/usage.ts';
+import { INLINE_BYTES } from '../../storage/scratch.ts';
 
 /** The stock stack, in an account with Lambda's usual concurrency. docs/cost.md lists these for the user. */
 const FUNCTION_GB = 2;

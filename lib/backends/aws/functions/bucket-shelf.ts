@@ -1,7 +1,7 @@
-import type { ModelShelf } from '../../parameters/shards/table.ts';
-import { PREFIXES } from './layout.ts';
-import type { AwsRecord } from './run-records.ts';
-import type { Services } from './services.ts';
+import type { ModelShelf } from '../../../parameters/shards/table.ts';
+import { PREFIXES } from '../layout.ts';
+import type { AwsRecord } from '../services/run-records.ts';
+import type { Services } from '../services/services.ts';
 
 /** Named models in the stack's bucket. Lambda cannot stop a Drive, so one may be at work after its run has ended. */
 export function bucketShelf({ bucket, records }: Services, { runId, resumes }: AwsRecord): ModelShelf {
