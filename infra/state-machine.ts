@@ -7,7 +7,7 @@ import { Construct } from 'constructs';
 import { STARVED } from '../lib/backends/aws/deaths.ts';
 import { PREFIXES } from '../lib/backends/aws/layout.ts';
 import { INLINE_RETRIES, THROTTLED } from '../lib/backends/aws/protocol.ts';
-import { MAX_PARTITIONS } from '../lib/plan/layout.ts';
+import { MAX_PARTITIONS } from '../lib/base/partitions.ts';
 
 export interface SequencerProps {
   readonly bucket: s3.IBucket;

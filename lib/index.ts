@@ -3,7 +3,7 @@ export type * from './api/parameter-types.ts';
 export type { RDD } from './api/rdd/rdd.ts';
 export type { Histogram, Stats } from './api/rdd/statistics.ts';
 export { type TaskContext, taskContext } from './api/task-context.ts';
-export { axpy, dot, type LabeledPoint, norm, type SparseVector, type Vector } from './api/vectors.ts';
+export { axpy, dot, norm, type SparseVector, type Vector } from './api/vectors.ts';
 export type { Accumulator, Broadcast } from './driver/shared-variables.ts';
 export type * from './formats/public.ts';
 export { type RunOptions, runJob } from './run-job.ts';

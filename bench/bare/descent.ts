@@ -1,5 +1,5 @@
-import type { LabeledPoint } from '../../lib/api/vectors.ts';
 import { Ascii } from '../../lib/formats/input/ascii.ts';
+import type { LabeledPoint } from '../../lib/formats/public.ts';
 import { runBare } from './threads.ts';
 
 const SIZE = 1000;

@@ -1,3 +1,4 @@
+import { type LabeledPoint } from '../../lib/formats/public.ts';
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

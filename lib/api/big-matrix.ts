@@ -140,3 +140,8 @@ async function* inBatches<R>(
   for await (const batch of fetchAhead(firsts(), 2, (first) => fetch(first, Math.min(length, total - first))))
     yield* batch;
 }
+
+/** A model, or one row of it, as the job's code sees it. @internal */
+export function vectorOrMatrix(access: ModelAccess, row?: number): object {
+  return access.model.isMatrix && row === undefined ? new BigMatrix(access) : new BigVector(access, row);
+}

@@ -1,8 +1,8 @@
 import { show } from '../base/errors.ts';
+import { sliceStart } from '../base/partitions.ts';
 import { DRIVER_ONLY } from '../closures/closure.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
 import { type Accumulator, type Broadcast, DriverAccumulator, DriverBroadcast } from '../driver/shared-variables.ts';
-import { sliceStart } from '../plan/layout.ts';
 import { batchLength } from '../shuffle/workspace.ts';
 import type { ParameterStore } from './parameter-store.ts';
 import { RDD } from './rdd/rdd.ts';

@@ -10,7 +10,7 @@ import {
   shapeOf,
   type VectorOptions,
 } from '../parameters/model/model.ts';
-import { BigMatrix } from './big-matrix.ts';
+import { BigMatrix, vectorOrMatrix } from './big-matrix.ts';
 import { type AnyVector, BigVector } from './big-vector.ts';
 
 /** `ctx.ps`. */
@@ -45,9 +45,7 @@ export class ParameterStore {
 
   /** This run's own version of a named model. If the run changes it and succeeds, that version takes the name. */
   open<M extends AnyVector | BigMatrix<CellType, boolean> = BigVector>(name: string): Promise<M> {
-    return this.#named
-      .open(requireName(name))
-      .then((access) => (access.model.isMatrix ? new BigMatrix(access) : new BigVector(access)) as M);
+    return this.#named.open(requireName(name)).then((access) => vectorOrMatrix(access) as M);
   }
 
   /** The names that `open` takes, sorted. */

@@ -9,13 +9,13 @@ import type {
   FileOptions,
   InputPath,
   JsonOptions,
+  LabeledPoint,
   LibsvmOptions,
   ParquetOptions,
 } from '../formats/public.ts';
 import { RDD } from './rdd/rdd.ts';
 import { Derivation } from './rdd/rdd-core.ts';
 import { fileUseOf } from './rdd/save.ts';
-import type { LabeledPoint } from './vectors.ts';
 
 /** A record whose properties only the file knows. Name its type, as in `jsonFile<Event>(…)`, to have them checked. */
 // biome-ignore lint/suspicious/noExplicitAny: as for `JSON.parse`

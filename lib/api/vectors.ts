@@ -11,12 +11,6 @@ export type DenseVector =
 
 export type Vector = DenseVector | readonly number[] | SparseVector;
 
-/** A row of a LIBSVM file. */
-export interface LabeledPoint {
-  readonly label: number;
-  readonly features: { readonly indices: Int32Array; readonly values: Float64Array };
-}
-
 export function isSparse(vector: Vector): vector is SparseVector {
   return (vector as SparseVector).indices !== undefined;
 }

@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../base/concurrency.ts';
+import { MAX_PARTITIONS } from '../base/partitions.ts';
 import type { Captured, Handle } from '../closures/closure.ts';
-import { MAX_PARTITIONS } from '../plan/layout.ts';
 import { deriveLayout, type Lineage, layoutInputs, layoutOf, parentsFirst } from '../plan/lineage.ts';
 import type { Action, StagePlan, TaskOutput } from '../plan/stage.ts';
 import { isFullyCached, StageBuilder, stageMembers } from '../plan/stage-builder.ts';

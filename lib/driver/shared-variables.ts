@@ -1,8 +1,8 @@
 import { type Captured, HANDLE, type Handle } from '../closures/closure.ts';
 import type { Codec } from '../codec/codec.ts';
+import { addNumbers } from '../plan/natives.ts';
 import type { StagePlan } from '../plan/stage.ts';
 import type { Blob } from '../storage/scratch.ts';
-import { addNumbers } from '../worker/shared-variables.ts';
 import type { Call, Session } from './session.ts';
 
 /** A read-only value that each worker fetches once. */

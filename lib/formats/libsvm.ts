@@ -1,8 +1,8 @@
-import type { LabeledPoint } from '../api/vectors.ts';
 import { emitInBatches } from './format.ts';
 import { Ascii } from './input/ascii.ts';
 import type { Block } from './input/blocks.ts';
 import type { TextSource } from './input/text-source.ts';
+import type { LabeledPoint } from './public.ts';
 
 const MAX_INDEX = 2 ** 31 - 1;
 /** Up to 10^22 these are exact, so dividing a whole number under 2^53 by one rounds correctly. */

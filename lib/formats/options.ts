@@ -1,5 +1,5 @@
 import { show, UsageError } from '../base/errors.ts';
-import { MAX_PARTITIONS } from '../plan/layout.ts';
+import { MAX_PARTITIONS } from '../base/partitions.ts';
 import type { InputFormat, OutputFormat } from './format.ts';
 import { canonicalEncoding } from './input/encodings.ts';
 

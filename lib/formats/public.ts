@@ -83,3 +83,9 @@ export interface ParquetSaveOptions extends Omit<SaveOptions, 'compression'> {
   /** @default "snappy" */
   readonly compression?: 'none' | 'gzip' | 'snappy';
 }
+
+/** A row of a LIBSVM file. */
+export interface LabeledPoint {
+  readonly label: number;
+  readonly features: { readonly indices: Int32Array; readonly values: Float64Array };
+}

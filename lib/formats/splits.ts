@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../base/concurrency.ts';
 import { UsageError } from '../base/errors.ts';
-import { sliceStart } from '../plan/layout.ts';
+import { sliceStart } from '../base/partitions.ts';
 import { type FileInfo, isS3Url, resolvePath, type Storage } from '../storage/storage.ts';
 import type { ReadOptions, Split } from './format.ts';
 import { findFiles } from './input/find.ts';

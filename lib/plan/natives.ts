@@ -121,3 +121,10 @@ export const natives = {
 } satisfies Record<string, (made: never) => (...args: never[]) => unknown>;
 
 export type NativeName = keyof typeof natives;
+
+export function addNumbers(a: unknown, b: unknown): unknown {
+  if (typeof a === typeof b && (typeof a === 'number' || typeof a === 'bigint')) return (a as number) + (b as number);
+  throw new TypeError(
+    `an accumulator cannot add a ${typeof b} to a ${typeof a}; pass ctx.accumulator a function that can`,
+  );
+}

@@ -72,9 +72,6 @@ export interface PlanNode {
   readonly partitions: number;
 }
 
-/** A sampled record's key and place. The place orders equal keys, so that a hot key can span partitions. */
-export type RangeBound = readonly [key: unknown, partition: number, row: number];
-
 export type Partitioning<C = Closure> =
   | { readonly kind: 'hash' | 'roundRobin'; readonly partitions: number }
   | { readonly kind: 'custom'; readonly partitions: number; readonly f: C }
@@ -142,4 +139,11 @@ export interface TaskOutcome extends Attempt {
 
 export function lostAttempt({ partition, attempt }: Attempt, message: string): TaskOutcome {
   return { partition, attempt, failure: { message, stack: message, isPermanent: false } };
+}
+
+export function resultTooLarge(limitBytes: number): string {
+  return (
+    `the result is over ${Math.round(limitBytes / 2 ** 20)} MB, more than the driver may hold; ` +
+    'write it with saveAsTextFile or another saveAs… method, or raise --max-result'
+  );
 }

@@ -2,8 +2,10 @@ import { PermanentError } from '../base/errors.ts';
 import { seededRandom } from '../base/random.ts';
 import type { SavedPart } from '../formats/format.ts';
 import { openWriter } from '../formats/write.ts';
-import type { Action, Partitioning, RangeBound, TaskOutput } from '../plan/stage.ts';
+import type { Action, Partitioning, TaskOutput } from '../plan/stage.ts';
+import { resultTooLarge } from '../plan/stage.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
+import type { RangeBound } from '../shuffle/write/partitioners.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
 import { ShuffleWriter } from '../shuffle/write/writer.ts';
 import type { Blob } from '../storage/scratch.ts';
@@ -22,13 +24,6 @@ const ENOUGH = Symbol('enough');
 /** A map output this small rides along, and spares every reducer a request. */
 const INLINE_SHUFFLE_BYTES = 1024;
 const INLINE_PART_BYTES = 1024;
-
-export function resultTooLarge(limitBytes: number): string {
-  return (
-    `the result is over ${Math.round(limitBytes / 2 ** 20)} MB, more than the driver may hold; ` +
-    'write it with saveAsTextFile or another saveAs… method, or raise --max-result'
-  );
-}
 
 /** Runs the task's partition into the stage's action, and stores the result. */
 export async function runAction(task: TaskScope): Promise<Result> {

@@ -1,8 +1,9 @@
 import { PermanentError, show } from '../base/errors.ts';
+import { sliceStart } from '../base/partitions.ts';
 import { plainCodec } from '../codec/codec.ts';
 import type { Split } from '../formats/format.ts';
 import { readSplits } from '../formats/read.ts';
-import { coalescedRange, locateInUnion, sliceStart } from '../plan/layout.ts';
+import { coalescedRange, locateInUnion } from '../plan/layout.ts';
 import { isJoin, type Operator, type PlanNode } from '../plan/stage.ts';
 import { Aggregator } from '../shuffle/operators/aggregator.ts';
 import { Grouper } from '../shuffle/operators/grouper.ts';

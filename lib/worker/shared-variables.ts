@@ -1,5 +1,6 @@
 import { PermanentError } from '../base/errors.ts';
 import type { Codec } from '../codec/codec.ts';
+import { addNumbers } from '../plan/natives.ts';
 import type { StagePlan } from '../plan/stage.ts';
 import type { Blob, Scratch } from '../storage/scratch.ts';
 import type { Fn } from './fuse.ts';
@@ -9,13 +10,6 @@ import type { Fn } from './fuse.ts';
 export interface AccumulatorState {
   readonly id: number;
   readonly add: Fn | undefined;
-}
-
-export function addNumbers(a: unknown, b: unknown): unknown {
-  if (typeof a === typeof b && (typeof a === 'number' || typeof a === 'bigint')) return (a as number) + (b as number);
-  throw new TypeError(
-    `an accumulator cannot add a ${typeof b} to a ${typeof a}; pass ctx.accumulator a function that can`,
-  );
 }
 
 /**

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { vectorOrMatrix } from '../api/big-matrix.ts';
 import { jobApi } from '../api/job-api.ts';
 import { setTaskContext } from '../api/task-context.ts';
 import { PermanentError } from '../base/errors.ts';
@@ -152,7 +153,7 @@ export class TaskWorker {
       if (kind === 'accumulator') return accumulators.handle(state as AccumulatorState);
       return kind === 'broadcast'
         ? this.broadcasts.handle(state as number)
-        : parameters.handle(state as HandleState, revive);
+        : parameters.handle(state as HandleState, revive, vectorOrMatrix);
     };
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => this.factories.revive(closure, reviveHandle);
     const callback = (source: Callback, ofPartition: number): NamedFn => {

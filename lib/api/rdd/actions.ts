@@ -7,9 +7,9 @@ import type { Compare } from '../../keys/order.ts';
 import { ValueMap } from '../../keys/value-map.ts';
 import { type Definition, type Lineage, layoutOf } from '../../plan/lineage.ts';
 import type { Callback, TaskOutput } from '../../plan/stage.ts';
+import { resultTooLarge } from '../../plan/stage.ts';
 import { leastOf } from '../../plan/summaries.ts';
 import { blobSize } from '../../storage/scratch.ts';
-import { resultTooLarge } from '../../worker/actions.ts';
 
 /** `take` reads one partition, and then up to this many times as many as it has read. */
 const TAKE_GROWTH = 4;

@@ -1,9 +1,9 @@
 import { inspect, types } from 'node:util';
 import { requireInteger, show } from '../../base/errors.ts';
+import { MAX_PARTITIONS } from '../../base/partitions.ts';
 import { type Captured, DRIVER_ONLY } from '../../closures/closure.ts';
 import type { Scheduler } from '../../driver/scheduler.ts';
 import { isOutsideReplay } from '../../driver/session.ts';
-import { MAX_PARTITIONS } from '../../plan/layout.ts';
 import type { Definition, Lineage } from '../../plan/lineage.ts';
 import type { Callback, Combiner, Join, RecordOperator } from '../../plan/stage.ts';
 import type { JoinKind } from '../../shuffle/operators/join.ts';

@@ -16,7 +16,7 @@ import type { ModelState } from './model-state.ts';
 import type { UserFunction } from './versions.ts';
 
 function stateOf({ access }: Window): ModelState {
-  return access.state as ModelState;
+  return (access as DriverModel).state;
 }
 
 function operandOf(window: Window): Operand {

@@ -10,6 +10,7 @@ import { WriteBuffer } from '../model/write-buffer.ts';
 import { FEW_BLOCKS, type ModelView, type StageParameters, type TaskWrites } from '../shards/protocol.ts';
 import { PushLog } from '../shards/push-log.ts';
 import { encodeCells, keysOf, type Segment, storedSegment, writesAsSegments } from '../shards/segments.ts';
+import type { DriverModel } from './driver-model.ts';
 import { WorkHandle } from './fan-out.ts';
 import { ModelState } from './model-state.ts';
 import { Versions } from './versions.ts';
@@ -170,6 +171,8 @@ export class DriverParameters implements ParameterHooks {
 function statesOf(handles: ReadonlySet<Handle>): ModelState[] {
   const all = [...handles];
   if (all.some((handle) => handle instanceof WorkHandle)) return [];
-  const states = all.flatMap((handle) => (handle instanceof ModelHandle ? (handle[WINDOW].access.state ?? []) : []));
+  const states = all.flatMap((handle) =>
+    handle instanceof ModelHandle ? (handle[WINDOW].access as DriverModel).state : [],
+  );
   return [...new Set(states)].filter((state) => !state.isDestroyed);
 }

@@ -1,5 +1,4 @@
 import { HANDLE, type Handle } from '../../closures/closure.ts';
-import type { ModelState } from '../driver/model-state.ts';
 import type { HandleState } from '../shards/protocol.ts';
 import type { Cells } from './cells.ts';
 import type { CellType, Consistency, Model, Range } from './model.ts';
@@ -10,8 +9,6 @@ import type { WriteBuffer } from './write-buffer.ts';
 /** A model as the driver or a task has it. Each method throws if the model was destroyed. @internal */
 export interface ModelAccess {
   readonly model: Model;
-  /** Absent in a task. */
-  readonly state?: ModelState;
   /** Where the next `count` values are to be written. */
   buffer(count: number): WriteBuffer;
   read(indices: Float64Array): Promise<Values>;

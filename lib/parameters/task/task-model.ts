@@ -1,5 +1,4 @@
 import { PermanentError } from '../../base/errors.ts';
-import type { Attempt } from '../../plan/stage.ts';
 import type { TaskStats } from '../../runs/events.ts';
 import { applyWrites, type Cells, emptyCells, indicesOf } from '../model/cells.ts';
 import type { Model, Range } from '../model/model.ts';
@@ -21,7 +20,9 @@ const BATCH_VALUES_AT_PULL = 256;
 /** Each partition of a stage leaves a marker in the items that it writes, and an item holds 400 KB. */
 const MAX_IMMEDIATE_PARTITIONS = 10_000;
 
-export interface TaskSetting extends Attempt {
+export interface TaskSetting {
+  readonly partition: number;
+  readonly attempt: number;
   readonly epoch: number;
   readonly isSilent: boolean;
   readonly reader: SegmentReader;

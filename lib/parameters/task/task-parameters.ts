@@ -1,9 +1,8 @@
-import { BigMatrix } from '../../api/big-matrix.ts';
-import { BigVector } from '../../api/big-vector.ts';
 import type { Closure } from '../../closures/closure.ts';
 import { plainCodec } from '../../codec/codec.ts';
 import { type Blob, sliceBlob } from '../../storage/scratch.ts';
 import type { Cells } from '../model/cells.ts';
+import type { ModelAccess } from '../model/model-handle.ts';
 import type { PsFunc } from '../model/operations.ts';
 import { workOn } from '../shards/piece-work.ts';
 import type { Piece } from '../shards/pieces.ts';
@@ -27,8 +26,12 @@ export class TaskParameters {
     return this.models.size > 0;
   }
 
-  /** The task's counterpart of a handle. */
-  handle(state: HandleState, revive: (closure: Closure) => unknown): unknown {
+  /** The task's counterpart of a handle. `wrap` makes the vector or matrix that the job's code sees. */
+  handle(
+    state: HandleState,
+    revive: (closure: Closure) => unknown,
+    wrap: (access: ModelAccess, row?: number) => unknown,
+  ): unknown {
     const { task } = this;
     if ('work' in state) {
       return async ([piece]: Iterable<Piece>): Promise<unknown[]> => {
@@ -45,7 +48,7 @@ export class TaskParameters {
         task,
       );
     this.models.set(model.id, access);
-    return model.isMatrix && row === undefined ? new BigMatrix(access) : new BigVector(access, row);
+    return wrap(access, row);
   }
 
   /** The encoded `TaskWrites`, if there are any. All their cells are in one object. */

@@ -1,7 +1,6 @@
 import { PermanentError, show } from '../../base/errors.ts';
 import { hashKey, partitionOfHash } from '../../keys/hash.ts';
 import { compareKeys } from '../../keys/order.ts';
-import type { RangeBound } from '../../plan/stage.ts';
 
 /** Gives a key's partition. It is called once for each record of a map task, in order. */
 export type Partitioner = (key: unknown) => number;
@@ -65,3 +64,6 @@ export function rangeBounds(samples: readonly KeySample[], partitions: number, a
   }
   return bounds;
 }
+
+/** A sampled record's key and place. The place orders equal keys, so that a hot key can span partitions. */
+export type RangeBound = readonly [key: unknown, partition: number, row: number];
