@@ -2,7 +2,14 @@ import { fetchAhead } from '../base/concurrency.ts';
 import { type Cells, clip, indexAt } from '../parameters/model/cells.ts';
 import { type CellType, quotient, wholeOf } from '../parameters/model/model.ts';
 import { type ModelAccess, ModelHandle, type Pulled, toPulled, WINDOW } from '../parameters/model/model-handle.ts';
-import { type CellArray, newValues, requireIndex, requireIndices, toCellArray } from '../parameters/model/values.ts';
+import {
+  type CellArray,
+  newValues,
+  requireFactor,
+  requireIndex,
+  requireIndices,
+  toCellArray,
+} from '../parameters/model/values.ts';
 import { BigVector, type CellValues, checkWrite } from './big-vector.ts';
 
 /** An iterator reads about this many cells at a time, or this many rows of a sparse matrix, and one batch ahead. */
@@ -38,6 +45,17 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
       this.cols,
       1,
     );
+  }
+
+  /** These rows in one array, row after row, in the order asked. A row may repeat. */
+  pullRows(rows: ArrayLike<number>): Promise<CellArray<T>> {
+    return this.#access.read(this.#cellsOfRows(rows)).then((values) => toCellArray(this.type, values));
+  }
+
+  /** Adds `scale * values`, which are laid out as `pullRows` gives them. A row may repeat. */
+  pushRows(rows: ArrayLike<number>, values: CellValues, scale: number | bigint = 1): void {
+    const cells = checkWrite(this[WINDOW], this.#cellsOfRows(rows), values, requireFactor('the scale', scale));
+    this.#access.buffer(cells.values.length).write(cells);
   }
 
   /** Adds `values[i]` to the cell at `rows[i]`, `cols[i]`. */
@@ -109,6 +127,14 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
           (_, line) => toCellArray(this.type, values.subarray(line * length, (line + 1) * length)) as Pulled<T, Sparse>,
         ),
       );
+  }
+
+  #cellsOfRows(rows: ArrayLike<number>): Float64Array {
+    const { cols } = this;
+    const wanted = requireIndices(rows, this.rows, 0, 'row');
+    const indices = new Float64Array(wanted.length * cols);
+    for (let at = 0; at < indices.length; at++) indices[at] = wanted[Math.floor(at / cols)] * cols + (at % cols);
+    return indices;
   }
 
   #cellsAt(rows: ArrayLike<number>, cols: ArrayLike<number>): Float64Array {

@@ -204,6 +204,40 @@ export default checks({
     }
   },
 
+  async 'pullRows and pushRows take flat arrays, in which a row may repeat'(ctx) {
+    for (const options of [{ type: 'float32' }, { sparse: true }, { consistency: 'immediate', type: 'int32' }]) {
+      const m = ctx.ps.matrix(4, 2, options);
+      m.pushRows([3, 0], [1, 2, 3, 4]);
+      const seen = await tasks(ctx, 1)
+        .mapAsync(async () => {
+          m.pushRows(Int32Array.of(1, 3, 1), Float32Array.of(1, 1, 2, 2, 3, 0), -2);
+          throws(() => m.pushRows([0, 4], [1, 1, 1, 1]), /row 4 is out of range/);
+          throws(() => m.pushRows([0, 1], [1, 1, 1]), /3 values were given for /);
+          throws(() => m.pushRows([0, 1], [1, 1, 1, Number.NaN]), /not NaN/);
+          return m.pullRows([3, 1, 2, 3, 0]);
+        })
+        .first();
+      equal(Array.from(seen), [-3, -2, -8, -2, 0, 0, -3, -2, 3, 4]);
+      equal([await m.pullRows([3, 1, 2, 3, 0]), await list(m.pullRows([]))], [seen, []]);
+    }
+  },
+
+  async 'under "mean" a cell gains the mean of the totals of the tasks that pushed to it'(ctx) {
+    for (const sparse of [false, true]) {
+      const m = ctx.ps.matrix(3, 2, { merge: 'mean', sparse });
+      m.pushRows([0, 0], [1, 1, 1, 1]);
+      await tasks(ctx, 3).foreach((n) => {
+        m.pushRows([0, 0], [n, 0, 2 * n, n === 0 ? 6 : 0]);
+        if (n > 0) m.push([1], [0], [10 * n]);
+        if (n === 1) m.set([2], [0], [100]);
+        else m.push([2], [0], [n + 1]);
+      });
+      equal(await list(m.pullRows([0, 1, 2])), [5, 4, 15, 0, 103, 0]);
+    }
+    throws(() => ctx.ps.vector(1, { merge: 'mean', consistency: 'immediate' }), /cannot go with "immediate"/);
+    throws(() => ctx.ps.vector(1, { merge: 'mean', type: 'int32' }), /gives fractions/);
+  },
+
   async 'int64 sums are exact, and sums that DynamoDB would refuse are right'(ctx) {
     const values = [1, 1.2345678901234568e-22, 1e100, 3e-100, 1e100, -7.000000000000001e50];
     const expected = values.reduce((a, b) => a + b);

@@ -11,6 +11,7 @@ const MAX_NAME_LENGTH = 1000;
 
 export type CellType = 'float64' | 'float32' | 'int32' | 'int64';
 export type Consistency = 'stage' | 'immediate';
+export type Merge = 'sum' | 'mean';
 
 export interface VectorOptions<T extends CellType = CellType, Sparse extends boolean = boolean> {
   /** @default "float64" */
@@ -22,6 +23,12 @@ export interface VectorOptions<T extends CellType = CellType, Sparse extends boo
    * @default "stage"
    */
   readonly consistency?: Consistency;
+  /**
+   * Under `"mean"`, a cell gains the mean of what the tasks that pushed to it added in all. It suits many steps of SGD
+   * in each task, and needs `"stage"` consistency and a floating-point type.
+   * @default "sum"
+   */
+  readonly merge?: Merge;
   /** Keeps the model when the run succeeds, for `ctx.ps.open`. */
   readonly name?: string;
 }
@@ -42,6 +49,7 @@ export interface Shape {
   readonly type: CellType;
   readonly isSparse: boolean;
   readonly isImmediate: boolean;
+  readonly isMean?: boolean;
 }
 
 export interface Model extends Shape {
@@ -101,7 +109,7 @@ function oneOf<T>(option: string, value: T | undefined, choices: readonly T[]): 
 export function shapeOf(rows: number | undefined, cols: number, options: MatrixOptions): Shape {
   const isMatrix = rows !== undefined;
   const hints = isMatrix ? (['rowsInBlock', 'colsInBlock'] as const) : [];
-  const known = ['type', 'sparse', 'consistency', 'name', ...hints];
+  const known = ['type', 'sparse', 'consistency', 'merge', 'name', ...hints];
   if (typeof options !== 'object' || options === null)
     throw new TypeError(`a model's options are an object, such as { type: "int32" }, not ${show(options)}`);
   for (const key of Object.keys(options))
@@ -114,12 +122,16 @@ export function shapeOf(rows: number | undefined, cols: number, options: MatrixO
   if (!Number.isSafeInteger(size)) throw new RangeError(`${rows} × ${cols} cells are over a model's limit of 2^53 - 1`);
   if (!isSparse && size > MAX_DENSE_CELLS)
     throw new RangeError(`a dense model has at most 2^32 cells, not ${size}; make it with { sparse: true }`);
-  return {
-    isMatrix,
-    size,
-    cols,
-    isSparse,
-    type: oneOf<CellType>('type', options.type, ['float64', 'float32', 'int32', 'int64']),
-    isImmediate: oneOf<Consistency>('consistency', options.consistency, ['stage', 'immediate']) === 'immediate',
-  };
+  const type = oneOf<CellType>('type', options.type, ['float64', 'float32', 'int32', 'int64']);
+  const isImmediate = oneOf<Consistency>('consistency', options.consistency, ['stage', 'immediate']) === 'immediate';
+  const isMean = oneOf<Merge>('merge', options.merge, ['sum', 'mean']) === 'mean';
+  if (isMean && isImmediate)
+    throw new RangeError(
+      'merge: "mean" averages when a stage ends, so it cannot go with "immediate"; drop one of them',
+    );
+  if (isMean && type.startsWith('int'))
+    throw new RangeError(
+      `merge: "mean" gives fractions, which an ${type} model cannot hold; use "float32" or "float64"`,
+    );
+  return { isMatrix, size, cols, isSparse, type, isImmediate, ...(isMean && { isMean }) };
 }

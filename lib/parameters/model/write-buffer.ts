@@ -182,6 +182,8 @@ export class WriteBuffer {
     const { slots, values, isSet, range } = this;
     const size = range.end - range.start;
     this.writeCount += count;
+    // A mean counts a push of 0, which a flat buffer cannot tell from none.
+    if (this.shape.isMean) return;
     if (!slots || this.shape.isSparse || size > MAX_FLAT_CELLS || this.writeCount * FLAT_WHEN_ONE_IN < size) return;
     this.slots = undefined;
     this.allocate(size);

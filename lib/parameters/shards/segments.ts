@@ -164,9 +164,30 @@ export class SegmentReader {
 
   /** The net effect of `writes` within `range`. */
   async combine(shape: Shape, writes: readonly Segment[], range: Range): Promise<Writes> {
+    if (shape.isMean) return this.average(shape, writes, range);
     const buffer = new WriteBuffer(shape, range);
     await this.replay(shape, writes, range, buffer);
     return buffer.read();
+  }
+
+  /** A task's writes have each cell once. A set voids the pushes before it, and those after it are averaged. */
+  private async average(shape: Shape, writes: readonly Segment[], range: Range): Promise<Writes> {
+    const [sets, sums, counts] = [0, 1, 2].map(() => new WriteBuffer(shape, range));
+    for (const write of within(writes, range)) {
+      if (!write.cells && !write.blob) {
+        for (const buffer of [sets, sums, counts]) buffer.clearRow(write.start);
+        continue;
+      }
+      const cells = clip(await this.load(shape, write), range);
+      const [values, isSet] = [cells.values as Float64Array, cells.isSet];
+      sets.write({ ...cells, values: values.map((value, at) => (isSet?.[at] ? value : 0)) });
+      sums.write({ ...cells, values: values.map((value, at) => (isSet?.[at] ? 0 : value)) });
+      counts.write({ ...cells, values: values.map((_, at) => (isSet?.[at] ? 0 : 1)) });
+    }
+    const result = sets.read();
+    const [value, sum, count] = [result, sums.read(), counts.read()].map(({ cells }) => cells.values as Float64Array);
+    for (let at = 0; at < value.length; at++) if (count[at] > 0) value[at] += sum[at] / count[at];
+    return result;
   }
 
   private covering(shape: Shape, segment: Segment, { start, end }: Range): Promise<Cells> {
