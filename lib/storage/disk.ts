@@ -8,6 +8,10 @@ function versionOf(stats: fs.Stats): string {
   return `${stats.size}-${stats.mtimeMs}-${stats.ino}`;
 }
 
+function infoOf(path: string, stats: fs.Stats): FileInfo {
+  return { path, size: stats.size, version: versionOf(stats), changedMs: stats.ctimeMs };
+}
+
 function statIfPresent(path: string): fs.Stats | undefined {
   try {
     return fs.statSync(path, { throwIfNoEntry: false });
@@ -50,9 +54,12 @@ export function writeAll(file: number, bytes: Uint8Array): void {
 
 /** Calls are synchronous inside: a task has its thread to itself, and a trip to the thread pool costs more than a small read. */
 export class DiskStorage implements Storage {
+  /** Writes below `scratchFolder` are not flushed: those files are checked when read, and can be computed again. */
+  constructor(private readonly scratchFolder?: string) {}
+
   async stat(path: string): Promise<FileInfo | undefined> {
     const stats = statIfPresent(path);
-    return stats?.isFile() ? { path, size: stats.size, version: versionOf(stats) } : undefined;
+    return stats?.isFile() ? infoOf(path, stats) : undefined;
   }
 
   async list(folder: string, { prefix = '', enters, limit = Infinity }: ListHints = {}): Promise<FileInfo[]> {
@@ -66,7 +73,7 @@ export class DiskStorage implements Storage {
         if (names.length === 0 && !name.startsWith(prefix)) continue;
         const path = join(current, name);
         const stats = statIfPresent(path);
-        if (stats?.isFile()) files.push({ path, size: stats.size, version: versionOf(stats) });
+        if (stats?.isFile()) files.push(infoOf(path, stats));
         else if (stats?.isDirectory() && (enters?.([...names, name]) ?? true))
           visit(path, [...names, name], [...ancestors, real]);
       }
@@ -97,11 +104,11 @@ export class DiskStorage implements Storage {
   }
 
   async write(path: string, bytes: Uint8Array): Promise<void> {
-    replace(path, (partial) => fs.writeFileSync(partial, bytes));
+    await this.replace(path, (partial) => fs.writeFileSync(partial, bytes));
   }
 
   async upload(path: string, localFile: string, mode: 'copy' | 'move'): Promise<void> {
-    replace(path, (partial) => {
+    await this.replace(path, (partial) => {
       try {
         if (mode === 'move') return fs.renameSync(localFile, partial);
       } catch (error) {
@@ -112,7 +119,7 @@ export class DiskStorage implements Storage {
   }
 
   async copy(path: string, source: string): Promise<void> {
-    replace(path, (partial) => {
+    await this.replace(path, (partial) => {
       try {
         fs.linkSync(source, partial);
       } catch {
@@ -125,6 +132,28 @@ export class DiskStorage implements Storage {
   async delete(paths: readonly string[]): Promise<void> {
     for (const path of paths) removeFile(path);
   }
+
+  private async replace(path: string, fill: (partial: string) => void): Promise<void> {
+    const folder = dirname(path);
+    const partial = join(folder, `.${randomUUID()}.partial`);
+    const isFlushed = this.scratchFolder === undefined || !path.startsWith(`${this.scratchFolder}/`);
+    try {
+      const made = fs.existsSync(folder) ? undefined : fs.mkdirSync(folder, { recursive: true });
+      try {
+        fill(partial);
+        if (isFlushed) await flush(partial);
+        fs.renameSync(partial, path);
+      } finally {
+        // It is also left by a rename onto another link to the same file.
+        if (fs.existsSync(partial)) fs.unlinkSync(partial);
+      }
+      if (!isFlushed) return;
+      await flushFolder(folder);
+      if (made) await flushFolder(dirname(made));
+    } catch (error) {
+      throw explained(error, path, 'written');
+    }
+  }
 }
 
 /** A file that is missing counts as removed. */
@@ -136,19 +165,12 @@ function removeFile(path: string): void {
   }
 }
 
-function replace(path: string, fill: (partial: string) => void): void {
-  const folder = dirname(path);
-  const partial = join(folder, `.${randomUUID()}.partial`);
-  try {
-    if (!fs.existsSync(folder)) fs.mkdirSync(folder, { recursive: true });
-    try {
-      fill(partial);
-      fs.renameSync(partial, path);
-    } finally {
-      // It is also left by a rename onto another link to the same file.
-      if (fs.existsSync(partial)) fs.unlinkSync(partial);
-    }
-  } catch (error) {
-    throw explained(error, path, 'written');
-  }
+export async function flush(path: string, mode: 'r' | 'r+' = 'r+'): Promise<void> {
+  const file = await fs.promises.open(path, mode);
+  await file.sync().finally(() => file.close());
+}
+
+/** Makes the names in a folder last. Windows and some network disks cannot, and refuse. */
+export function flushFolder(folder: string): Promise<void> {
+  return flush(folder, 'r').catch(() => {});
 }

@@ -1,10 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { fetchAhead } from '../base/concurrency.ts';
+import { PermanentError } from '../base/errors.ts';
 import { FrameSplitter } from '../codec/bytes.ts';
-import type { ByteRange, Storage } from './storage.ts';
+import { checkedBytes, storedRange, withChecksums } from './checksums.ts';
+import { type ByteRange, FileMissing, type Storage } from './storage.ts';
 
 /** Bytes that ride along when they are few, and otherwise a range of a scratch object. */
-export type Blob = Uint8Array | (ByteRange & { readonly key: string });
+export type Blob = Uint8Array | StoredBlob;
+
+export interface StoredBlob extends ByteRange {
+  readonly key: string;
+}
 
 /** A blob for each partition. A task fetches its own alone. */
 export type BlobTable = readonly Blob[] | { readonly key: string; readonly offsets: Float64Array };
@@ -35,39 +41,84 @@ export function tableEntry(table: BlobTable, partition: number): Blob {
     : table[partition];
 }
 
-/** One run's intermediate data. Nothing is ever overwritten: each object has a name of its own, so attempts cannot collide. */
+/** A scratch object is missing, short or not as it was written. The driver computes it again. */
+export class DamagedData extends PermanentError {
+  constructor(
+    readonly key: string,
+    path: string,
+  ) {
+    super(`the run's intermediate file ${path} is damaged or missing`);
+  }
+}
+
+export function keysOfBlobs(blobs: readonly (Blob | undefined)[]): string[] {
+  return blobs.flatMap((blob) => (blob && !isInline(blob) ? blob.key : []));
+}
+
+/**
+ * One run's intermediate data. Nothing is ever overwritten: each object has a name of its own, so attempts cannot
+ * collide. A key is the id of the run that wrote the object and then that name, since a run may reuse another's.
+ */
 export class Scratch {
+  /** `rootOfOther` gives the folder in which this run finds the objects of a run that it reuses. */
   constructor(
     readonly storage: Storage,
     readonly root: string,
+    private readonly runId = '',
+    private readonly rootOfOther: (runId: string) => string = () => root,
   ) {}
 
-  pathOf(key: string): string {
-    return `${this.root}/${key}`;
+  /** The path for a name of this run's. */
+  pathOf(name: string): string {
+    return `${this.root}/${name}`;
+  }
+
+  keyOf(name: string): string {
+    return `${this.runId}/${name}`;
+  }
+
+  locate(key: string): string {
+    const runId = key.slice(0, key.indexOf('/'));
+    return (runId === this.runId ? this.root : this.rootOfOther(runId)) + key.slice(runId.length);
   }
 
   async put(label: string, bytes: Uint8Array, inlineBytes: number = INLINE_BYTES): Promise<Blob> {
-    if (bytes.length <= inlineBytes) return bytes;
-    return { key: await this.write(label, bytes), start: 0, end: bytes.length };
+    return bytes.length <= inlineBytes ? bytes : this.putAs(freshName(label), [bytes]);
   }
 
-  /** Takes over a file from this machine's disk. */
-  async putFile(label: string, localFile: string, size: number): Promise<Blob> {
-    const key = freshKey(label);
-    await this.storage.upload(this.pathOf(key), localFile, 'move');
-    return { key, start: 0, end: size };
+  /** Stores the chunks end to end. Whoever else writes under this name must write the same bytes. */
+  async putAs(name: string, chunks: readonly Uint8Array[]): Promise<StoredBlob> {
+    await this.storage.write(this.pathOf(name), withChecksums(chunks));
+    return { key: this.keyOf(name), start: 0, end: chunks.reduce((size, chunk) => size + chunk.length, 0) };
   }
 
   async putTable(label: string, entries: readonly Uint8Array[]): Promise<BlobTable> {
     const offsets = new Float64Array(entries.length + 1);
     for (let at = 0; at < entries.length; at++) offsets[at + 1] = offsets[at] + entries[at].length;
     if (offsets[entries.length] <= INLINE_BYTES) return entries;
-    return { key: await this.write(label, Buffer.concat(entries)), offsets };
+    return { key: (await this.putAs(freshName(label), entries)).key, offsets };
   }
 
+  /** Throws `DamagedData`. */
   async get(blob: Blob): Promise<Uint8Array> {
     if (blob instanceof Uint8Array) return blob;
-    return blob.start === blob.end ? new Uint8Array() : this.storage.read(this.pathOf(blob.key), blob);
+    if (blob.start === blob.end) return new Uint8Array();
+    const path = this.locate(blob.key);
+    const stored = await this.storage.read(path, storedRange(blob)).catch((error: unknown) => {
+      if (!(error instanceof FileMissing)) throw error;
+    });
+    const bytes = stored && checkedBytes(stored, blob);
+    if (!bytes) throw new DamagedData(blob.key, path);
+    return bytes;
+  }
+
+  async has(key: string): Promise<boolean> {
+    return (await this.storage.stat(this.locate(key))) !== undefined;
+  }
+
+  /** Another run's objects stay, since that run may still be resumed. */
+  delete(keys: readonly string[]): Promise<void> {
+    return this.storage.delete(keys.filter((key) => key.startsWith(this.keyOf(''))).map((key) => this.locate(key)));
   }
 
   /** Hands over the frames in these blobs, in order. Ranges are fetched ahead, within a bound on memory. */
@@ -90,15 +141,9 @@ export class Scratch {
     }
     return fetchAhead(ranges, Math.min(READS_AHEAD, BYTES_AHEAD / largest), (range) => this.get(range));
   }
-
-  private async write(label: string, bytes: Uint8Array): Promise<string> {
-    const key = freshKey(label);
-    await this.storage.write(this.pathOf(key), bytes);
-    return key;
-  }
 }
 
 /** The random part comes first, which spreads a stage's objects over S3's partitions. */
-function freshKey(label: string): string {
+export function freshName(label: string): string {
   return `${randomUUID().slice(-12)}-${label}`;
 }

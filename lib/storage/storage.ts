@@ -9,6 +9,8 @@ export interface FileInfo {
   readonly version: string;
   /** When it was written, where `stat` knows. */
   readonly modifiedMs?: number;
+  /** On disk, when anything about it last changed. Unlike the time in `version`, no program can set it back. */
+  readonly changedMs?: number;
 }
 
 /** Which files a listing is for. These only save work: a storage may return others too. */
@@ -27,13 +29,13 @@ export interface ByteRange {
   readonly end: number;
 }
 
-/** Files on disk or objects in S3, named by absolute path or `s3://` URL. A write appears whole or not at all. */
+/** Files on disk or objects in S3, named by absolute path or `s3://` URL. A write appears whole or not at all, and outlasts a loss of power. */
 export interface Storage {
   /** Undefined for a folder, and for nothing. */
   stat(path: string): Promise<FileInfo | undefined>;
   /** Every file below a folder, at any depth, in no set order. */
   list(folder: string, hints?: ListHints): Promise<FileInfo[]>;
-  /** Throws `FileMissing`, or `FileChanged` when `version` is given and out of date. */
+  /** A range is cut short at the file's end. Throws `FileMissing`, or `FileChanged` when `version` is given and out of date. */
   read(path: string, range?: ByteRange, version?: string): Promise<Uint8Array>;
   write(path: string, bytes: Uint8Array): Promise<void>;
   /** Stores a file from this machine's disk. With `move`, the file may be gone afterwards. */

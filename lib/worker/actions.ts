@@ -9,7 +9,7 @@ import type { RangeBound } from '../shuffle/write/partitioners.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
 import { ShuffleWriter } from '../shuffle/write/writer.ts';
 import type { Blob } from '../storage/scratch.ts';
-import { Spool } from '../storage/spool.ts';
+import { PartSpool, Spool } from '../storage/spool.ts';
 import { combineValues } from './combine.ts';
 import { Computation } from './compute.ts';
 import { type End, inBatchesTo, inColumnsTo, mark, type Sink } from './fuse.ts';
@@ -87,7 +87,8 @@ async function collect(task: TaskScope, { limit }: ActionOf<'collect'>): Promise
 
 /** The part goes to scratch storage under a name of its own. Only the driver puts anything in the output's folder. */
 async function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<SavedPart> {
-  const spool = new Spool(task.spills);
+  // A survey's records are read back by another stage.
+  const spool = options.isSurvey ? new Spool(task.spills) : new PartSpool(task.spills);
   const writer = await openWriter(options, task.codec, (bytes) => spool.append(bytes));
   const write = (batch: readonly unknown[]): void => {
     task.stats.recordsOut += batch.length;
@@ -96,7 +97,8 @@ async function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<Sav
   await run(task, inBatchesTo(write));
   const shape = writer.finish();
   task.stats.bytesOut += spool.size;
-  return { contents: await spool.store(task.scratch, `part-${task.partition}`, INLINE_PART_BYTES), shape };
+  const contents = await spool.store(task.scratch, `part-${task.partition}`, INLINE_PART_BYTES);
+  return { contents, checksum: spool instanceof PartSpool ? spool.checksum : undefined, shape };
 }
 
 async function count(task: TaskScope): Promise<number> {

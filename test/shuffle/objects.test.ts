@@ -25,14 +25,15 @@ test('each map task writes one object, and a reducer reads its ranges a few at a
   for (const map of maps) {
     // Every other task has no memory to spare.
     const writer = new ShuffleWriter(4, (key) => key, { codec, spills, budgetBytes: map % 2 ? 0 : 2 ** 20 });
-    writer.write([3, 2, 1, 0], Array(4).fill(map));
+    // Reads are widened to the blocks that have checksums, so a partition spans several.
+    writer.write([3, 2, 1, 0], Array(4).fill(String(map).padEnd(40_000)));
     const { spool, offsets } = writer.finish();
     ranges.push(sliceBlob(await spool.store(scratch, 'shuffle', 0), offsets[2], offsets[3]));
   }
   const pairs = [];
   await scratch.eachFrame(ranges, (frame) => {
     const [[key], [value] = [key]] = codec.decodeFrame(frame);
-    pairs.push([key, value]);
+    pairs.push([key, Number(value)]);
   });
   expect(pairs).toEqual(maps.map((map) => [2, map]));
   expect([objects.size, reads.most]).toEqual([100, 16]);

@@ -135,7 +135,7 @@ export class Save {
           const [part, path] = [parts[partition], `${this.folder}/${partName(partition, this.options)}`];
           return part instanceof Uint8Array
             ? storage.write(path, part)
-            : storage.copy(path, scratch.pathOf(part.key), part.end);
+            : storage.copy(path, scratch.locate(part.key), part.end);
         });
       });
     }

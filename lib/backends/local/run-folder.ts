@@ -8,6 +8,7 @@ import type { Meter } from '../../runs/usage.ts';
 import { DiskStorage } from '../../storage/disk.ts';
 import { RoutedStorage } from '../../storage/routed.ts';
 import { Scratch } from '../../storage/scratch.ts';
+import type { Storage } from '../../storage/storage.ts';
 
 export function kindlingHome(): string {
   return resolve(process.env.KINDLING_HOME || '.kindling');
@@ -88,9 +89,15 @@ export class RunFolder {
   }
 
   openScratch(meter: Meter): Scratch {
-    const storage = new RoutedStorage(new DiskStorage(), async () =>
-      (await import('../aws/services/s3.ts')).openS3({}, meter),
+    const root = this.pathOf('scratch');
+    const openS3 = async (): Promise<Storage> => (await import('../aws/services/s3.ts')).openS3({}, meter);
+    return new Scratch(new RoutedStorage(new DiskStorage(root), openS3), root, this.runId, (other) =>
+      this.reusedFolder(other),
     );
-    return new Scratch(storage, this.pathOf('scratch'));
+  }
+
+  /** Where this run has its links to the scratch data of a run that it reuses. */
+  reusedFolder(runId: string): string {
+    return join(this.pathOf('scratch'), 'reused', runId);
   }
 }

@@ -92,7 +92,7 @@ export class DriverParameters implements ParameterHooks {
     this.dueSnapshots.clear();
     await Promise.all([
       ...states.map((state) => this.versions.publishFromDriver(state, this.epoch, isLive)),
-      ...snapshots.map(([key, bytes]) => scratch.storage.write(scratch.pathOf(key), bytes)),
+      ...snapshots.map(([name, bytes]) => scratch.putAs(name, [bytes])),
       this.versions.collectGarbage(isLive),
     ]).catch((cause: Error) => {
       // The table is now in neither version, and only another driver can finish the change.
@@ -147,9 +147,9 @@ export class DriverParameters implements ParameterHooks {
       const bytes = encodeCells(state.cells);
       if (bytes.length <= INLINE_SNAPSHOT_BYTES) return storedSegment(state.cells, bytes);
       // Every driver of the run writes the same bytes under this name, so it needs no step.
-      const key = `snapshots/${this.epoch}-${id}`;
-      this.dueSnapshots.set(key, bytes);
-      return storedSegment(state.cells, { key, start: 0, end: bytes.length });
+      const name = `snapshots/${this.epoch}-${id}`;
+      this.dueSnapshots.set(name, bytes);
+      return storedSegment(state.cells, { key: this.session.scratch.keyOf(name), start: 0, end: bytes.length });
     });
     return { id, snapshot: state.snapshot };
   }

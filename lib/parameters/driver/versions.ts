@@ -52,10 +52,10 @@ export class Versions {
   async collectGarbage(isLive: boolean): Promise<void> {
     const { scratch } = this.session;
     if (this.garbage.size === 0) return;
-    const paths = Array.from(this.garbage, (key) => scratch.pathOf(key));
+    const keys = [...this.garbage];
     this.garbage.clear();
     // Whatever stays goes with the rest of the run's scratch data.
-    if (isLive) await scratch.storage.delete(paths).catch(() => {});
+    if (isLive) await scratch.delete(keys).catch(() => {});
   }
 
   async transform(

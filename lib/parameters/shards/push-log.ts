@@ -36,7 +36,7 @@ export class PushLog {
     if (first) return { ...mark, attempt: first.attempt };
     const order = `${Date.now()}${String(mark.sequence).padStart(10, '0')}`;
     const name = [order, mark.attempt, count, bytes.length, identity].join('-');
-    await this.scratch.storage.write(this.scratch.pathOf(`${this.key}/${name}`), bytes);
+    await this.scratch.putAs(`${this.key}/${name}`, [bytes]);
     this.table.noteEntry(this.scratch.pathOf(this.key), name);
     return mark;
   }
@@ -52,7 +52,7 @@ export class PushLog {
       const identity = fields.slice(4).join('-');
       if (this.identities.has(identity)) continue;
       this.identities.add(identity);
-      const blob = count > 0 ? { key: `${this.key}/${name}`, start: 0, end: size } : undefined;
+      const blob = count > 0 ? { key: this.scratch.keyOf(`${this.key}/${name}`), start: 0, end: size } : undefined;
       entries.push({ identity, attempt, writes: { start, end, count, blob } });
     }
     return entries;

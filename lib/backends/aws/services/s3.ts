@@ -109,11 +109,13 @@ class S3Storage implements Storage {
       Range: range && `bytes=${range.start}-${range.end - 1}`,
       IfMatch: version,
     });
-    return this.request(
-      's3Reads',
-      path,
-      async () => (await (await this.client.send(command)).Body?.transformToByteArray()) ?? new Uint8Array(),
-    );
+    const send = async (): Promise<Uint8Array> =>
+      (await (await this.client.send(command)).Body?.transformToByteArray()) ?? new Uint8Array();
+    return this.request('s3Reads', path, send).catch((error: unknown) => {
+      // The range starts past the object's end.
+      if (statusOf(error) === 416) return new Uint8Array();
+      throw error;
+    });
   }
 
   async write(path: string, bytes: Uint8Array): Promise<void> {

@@ -63,6 +63,8 @@ export class Services {
         async () => this.s3,
       ),
       scratchFolder(this.bucket, run.runId),
+      run.runId,
+      (other) => scratchFolder(this.bucket, other),
     );
   }
 

@@ -103,6 +103,6 @@ export class UploadedFiles implements Storage {
   }
 }
 
-function infoOf({ path, size, version }: Upload): FileInfo {
-  return { path, size, version };
+function infoOf({ path, size, version, changedMs }: Upload): FileInfo {
+  return { path, size, version, changedMs };
 }
