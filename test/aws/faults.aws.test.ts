@@ -181,7 +181,6 @@ test.concurrent('a large object survives a lost reply to its last request', asyn
 
 test.concurrent('the next task finds no spilled files left by one that was killed', async () => {
   const { env } = await gatewayScope({
-    task: { sharesDisk: true },
     rules: [{ fault: 'kill-before', operation: 'BatchGetItem', times: 1 }],
   });
   const job = jobWith(

@@ -128,10 +128,6 @@ test.concurrent('a timer that one run leaves in Drive does not reach the next', 
     await new Promise((resolve) => setTimeout(resolve, 100));
     globalThis.isWatched = false;
     return globalThis.hasServed ?? false;`);
-  // Lambda chooses the environment, so it may take a few tries for the two to meet.
-  for (let stdout = ''; stdout !== 'true'; ) {
-    await run('localstack', untidy, [], { env });
-    stdout = (await cli([watching, '--on', 'localstack'], { env })).stdout.trim();
-    expect(['true', 'false']).toContain(stdout);
-  }
+  await run('localstack', untidy, [], { env });
+  expect((await cli([watching, '--on', 'localstack'], { env })).stdout.trim()).toBe('true');
 });

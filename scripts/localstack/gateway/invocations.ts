@@ -17,8 +17,8 @@ export interface Orders extends FunctionLimits {
   readonly invocation: number;
   readonly fault?: Fault;
   readonly delayMs?: number;
-  /** Names a process apart from the environment's usual one. */
-  readonly process?: string;
+  /** The process that is to serve it, and that process's application id. */
+  readonly process: string;
 }
 
 export interface InvocationReply {
@@ -60,11 +60,18 @@ export class Invocations {
     entry.fault = rule?.fault;
     if (scope) scope.running++;
     if (rule?.fault === 'late') scope?.held.push(signal);
-    const own = scope?.needsOwnProcesses ? entry.scope : undefined;
-    const process = /duplicate|late|elsewhere/.test(rule?.fault ?? '') ? `copy${invocation}` : own;
-    // The executor gives each process this application id.
-    this.byAppId.set(`${environment}-${process ?? 'usual'}`, { ...announcement, entry, kill: signal });
+    const usual = scope?.needsOwnProcesses ? this.firstIdle(`${entry.scope}-${target}`) : environment;
+    const process = /duplicate|late|elsewhere/.test(rule?.fault ?? '') ? `copy${invocation}` : usual;
+    this.byAppId.set(process, { ...announcement, entry, kill: signal });
     return { entry, orders: { ...limits, ...rule, invocation, process } };
+  }
+
+  /** Whichever environment LocalStack picks, invocations that follow one another get the same process. */
+  private firstIdle(group: string): string {
+    for (let number = 0; ; number++) {
+      const last = this.byAppId.get(`${group}-${number}`);
+      if (!last || last.entry.endedAtMs !== undefined) return `${group}-${number}`;
+    }
   }
 
   end(entry: Logged, reply: InvocationReply | undefined): void {

@@ -63,7 +63,10 @@ export interface Conditions {
   readonly delayMs?: number;
   /** Invocations beyond this many at once are throttled. */
   readonly concurrency?: number;
-  /** In place of the deployed settings. */
+  /**
+   * In place of the deployed settings. With either, even empty, the scope's runs have processes of their own, and an
+   * invocation always gets the first of them that is idle.
+   */
   readonly drive?: FunctionLimits;
   readonly task?: FunctionLimits;
   /** Holds functions to their policies on every bucket, and not only on the stack's own. */
@@ -75,8 +78,6 @@ export interface FunctionLimits {
   /** Time past the time-out that the function is not told of, so that a slow machine does not decide a test. */
   readonly graceSeconds?: number;
   readonly memoryMiB?: number;
-  /** Every environment has the same temporary folder, so that a test need not wait for LocalStack to pick one again. */
-  readonly sharesDisk?: boolean;
 }
 
 /** One request, or one invocation by the state machine. */

@@ -1,15 +1,15 @@
 """Runs each Lambda environment as a Node process on this machine, under the gateway's orders."""
 
+import contextlib
 import json
 import os
 import select
-import shutil
 import socket
 import subprocess
-import tempfile
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 
 from localstack.aws.api.lambda_ import ServiceException, TooManyRequestsException
@@ -18,6 +18,7 @@ from localstack.services.lambda_.invocation.runtime_executor import RuntimeExecu
 
 RUNTIME = Path(__file__).with_name("runtime.mjs")
 GATEWAY_PORT = int(os.environ["KINDLING_GATEWAY_PORT"])
+MAX_IDLE_PROCESSES = 32
 
 
 class Refusal(InvocationResult):
@@ -43,6 +44,11 @@ class GatewayLink:
         with self.socket:
             if ending:
                 self.socket.sendall(json.dumps(ending).encode() + b"\n")
+            # The gateway hangs up when it has noted the end, so the next invocation finds this one's process free.
+            with contextlib.suppress(OSError):
+                self.socket.shutdown(socket.SHUT_WR)
+                while self.socket.recv(16):
+                    pass
 
 
 class NodeProcess:
@@ -107,11 +113,30 @@ class NodeProcess:
         return line
 
 
+class IdleProcesses:
+    """Warm processes by name, the least recently used first. The gateway gives a name to one invocation at a time."""
+
+    def __init__(self) -> None:
+        self.processes: dict[str, NodeProcess] = {}
+        self.lock = threading.Lock()
+
+    def take(self, name: str) -> NodeProcess | None:
+        with self.lock:
+            return self.processes.pop(name, None)
+
+    def keep(self, name: str, process: NodeProcess) -> None:
+        with self.lock:
+            self.processes[name] = process
+            for oldest in list(self.processes)[:-MAX_IDLE_PROCESSES]:
+                self.processes.pop(oldest).kill()
+
+
+IDLE = IdleProcesses()
+
+
 class HostExecutor(RuntimeExecutor):
     def start(self, env_vars: dict[str, str]) -> None:
         self.name = uuid.uuid4().hex[:8]
-        self.processes: dict[str, NodeProcess] = {}
-        self.folder = Path(tempfile.mkdtemp(prefix="lambda-", dir=os.environ["FILESYSTEM_ROOT"]))
         self.env = {name: str(value) for name, value in env_vars.items()} | {
             "LAMBDA_TASK_ROOT": str(self.function_version.config.code.get_unzipped_code_location()),
             "AWS_ENDPOINT_URL": f"http://127.0.0.1:{GATEWAY_PORT}",
@@ -137,16 +162,16 @@ class HostExecutor(RuntimeExecutor):
         elif fault in ("duplicate", "late"):
             threading.Thread(target=self.run_aside, args=(event, link), daemon=True).start()
         else:
-            is_aside = fault == "elsewhere"
-            body, is_error = self.run_aside(event, link) if is_aside else self.run(self.process_for(link.orders), event, link)
+            body, is_error = self.run_aside(event, link) if fault == "elsewhere" else self.run_warm(event, link)
             if fault != "lost-reply":
                 return InvocationResult(payload["invoke-id"], body, is_error, "")
         return Refusal(payload, ServiceException("The service met an internal error", Type="Service"))
 
-    def run(self, process: NodeProcess, event: str, link: GatewayLink) -> tuple[bytes, bool]:
+    def run(self, process: NodeProcess, event: str, link: GatewayLink, release: Callable[[], None]) -> tuple[bytes, bool]:
         if link.orders.get("fault") in ("stall", "duplicate"):
             time.sleep(link.orders.get("delayMs", 300) / 1000)
         reply = process.call(event, link.orders.get("timeoutSeconds", self.function_version.config.timeout), link)
+        release()
         body = json.dumps(reply["body"], separators=(",", ":")).encode()
         link.close({"bytes": len(body), "error": reply["body"]["errorType"] if reply["isError"] else None})
         return body, reply["isError"]
@@ -155,34 +180,27 @@ class HostExecutor(RuntimeExecutor):
         if link.orders["fault"] == "late":
             link.socket.recv(1)
         process = self.spawn(link.orders)
-        try:
-            return self.run(process, event, link)
-        finally:
-            process.kill()
+        return self.run(process, event, link, process.kill)
 
-    def process_for(self, orders: dict) -> NodeProcess:
-        """An environment keeps its usual process, and those of the last two scopes that needed their own."""
-        name = orders.get("process", "usual")
-        process = self.processes.pop(name, None)
-        if process and (orders.get("fault") == "cold" or not process.is_alive):
+    def run_warm(self, event: str, link: GatewayLink) -> tuple[bytes, bool]:
+        name = link.orders["process"]
+        process = IDLE.take(name)
+        if process and (link.orders.get("fault") == "cold" or not process.is_alive):
             process.kill()
-        self.processes[name] = process if process and process.is_alive else self.spawn(orders)
-        for oldest in [each for each in self.processes if each != "usual"][:-2]:
-            self.processes.pop(oldest).kill()
-        return self.processes[name]
+        if not (process and process.is_alive):
+            process = self.spawn(link.orders)
+        return self.run(process, event, link, lambda: IDLE.keep(name, process))
 
     def spawn(self, orders: dict) -> NodeProcess:
         """As on Lambda, the temporary folder outlives a process that dies."""
-        name = orders.get("process", "usual")
-        disk = (self.folder.parent if orders.get("sharesDisk") else self.folder) / name
-        disk.mkdir(exist_ok=True)
-        env = self.env | {"TMPDIR": str(disk), "AWS_SDK_UA_APP_ID": f"{self.name}-{name}"}
+        disk = Path(os.environ["FILESYSTEM_ROOT"]) / "lambda-disks" / orders["process"]
+        disk.mkdir(parents=True, exist_ok=True)
+        env = self.env | {"TMPDIR": str(disk), "AWS_SDK_UA_APP_ID": orders["process"]}
         return NodeProcess(env, orders.get("memoryMiB", self.function_version.config.memory_size))
 
     def stop(self) -> None:
-        for process in self.processes.values():
+        if process := IDLE.take(self.name):
             process.kill()
-        shutil.rmtree(self.folder, ignore_errors=True)
 
     def get_address(self) -> str:
         return "127.0.0.1"
