@@ -133,6 +133,8 @@ export interface TaskOutcome extends Attempt {
   readonly output?: TaskOutput;
   readonly failure?: TaskFailure;
   readonly logs?: readonly LogLine[];
+  /** For the user. They may be about an earlier task of the same worker. */
+  readonly warnings?: readonly string[];
   readonly stats?: TaskStats;
   readonly usage?: Usage;
 }

@@ -17,6 +17,7 @@ import { TaskParameters } from '../parameters/task/task-parameters.ts';
 import { natives } from '../plan/natives.ts';
 import type { Attempt, Callback, StagePlan, TaskFailure, TaskOutcome, TaskOutput } from '../plan/stage.ts';
 import { redirectConsole } from '../runs/console.ts';
+import { masked } from '../runs/environment.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Meter } from '../runs/usage.ts';
@@ -24,10 +25,12 @@ import type { Scratch } from '../storage/scratch.ts';
 import { SpillFolder } from '../storage/spool.ts';
 import { runAction } from './actions.ts';
 import type { Fn, NamedFn } from './fuse.ts';
+import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
 import { MemoryCache } from './memory-cache.ts';
 import type { Batch } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 import { type AccumulatorState, TaskAccumulators, WorkerBroadcasts } from './shared-variables.ts';
+import { isInOtherRun, StrayErrors } from './stray-errors.ts';
 
 /** Shares of a worker's memory. A task may have two or three operators holding data at once. */
 const CACHE_SHARE = 1 / 2;
@@ -44,6 +47,8 @@ export interface WorkerPorts {
   readonly table: ParameterTable;
   readonly spillFolder: string;
   readonly meter: Meter;
+  /** Called when `takeWarnings` has something new. Without it, warnings wait for the run's next outcome. */
+  readonly onWarning?: () => void;
 }
 
 /** The state of the thread or process. The job's code may keep `Math.random` or `console.log`, so each is replaced once and for all. */
@@ -70,6 +75,7 @@ function takeOverGlobals(): void {
     return host.random();
   };
   redirectConsole(({ stream, text }) => {
+    if (isInOtherRun()) return;
     const { logs } = host;
     if (logs.length < MAX_LOG_LINES) {
       logs.push({ stream, text: text.length > MAX_LOG_LINE_LENGTH ? `${text.slice(0, MAX_LOG_LINE_LENGTH)}…` : text });
@@ -85,10 +91,14 @@ export class TaskWorker {
   private readonly codec = new Codec(this.factories.classes);
   private readonly broadcasts = new WorkerBroadcasts();
   private readonly snapshots: SegmentReader;
+  private readonly strayErrors: StrayErrors;
   private loaded: Promise<unknown> | undefined;
+  /** A job that keeps a timer or a connection open on purpose is waited for once, and not after every task. */
+  private graceMs = GRACE_MS;
 
   constructor(private readonly ports: WorkerPorts) {
     this.script = new JobScript(ports.script);
+    this.strayErrors = new StrayErrors(ports.onWarning);
     this.snapshots = new SegmentReader(ports.scratch, ports.settings.memoryBytes * SNAPSHOT_SHARE);
   }
 
@@ -97,7 +107,7 @@ export class TaskWorker {
     if (!host.hasGlobals) takeOverGlobals();
     if (!this.loaded) {
       reseed(this.ports.settings.seed);
-      this.loaded = this.script.run(this.factories.hooks, jobApi);
+      this.loaded = this.strayErrors.topLevel(() => this.script.run(this.factories.hooks, jobApi));
     }
     return this.loaded;
   }
@@ -107,29 +117,51 @@ export class TaskWorker {
     const { settings, spillFolder, meter } = this.ports;
     const stats = startStats();
     const spills = new SpillFolder(spillFolder);
+    const name = { stage: plan.stage, partition };
+    let activeBefore: readonly string[] = [];
     let output: TaskOutput | undefined;
     let failure: TaskFailure | undefined;
     try {
-      await this.load();
-      if (plan.imports.length > 0) await this.factories.import(plan.imports);
-      host.logs = [];
-      reseed(settings.seed, plan.stage, partition);
-      host.partitions.budgetBytes = settings.memoryBytes * CACHE_SHARE;
-      setTaskContext({ stage: plan.stage, partition, attempt });
-      output = await this.execute(plan, { partition, attempt }, stats, spills);
+      output = await this.strayErrors.watch(name, async () => {
+        await this.load();
+        if (plan.imports.length > 0) await this.strayErrors.topLevel(() => this.factories.import(plan.imports));
+        activeBefore = activeWork();
+        host.logs = [];
+        reseed(settings.seed, plan.stage, partition);
+        host.partitions.budgetBytes = settings.memoryBytes * CACHE_SHARE;
+        setTaskContext({ ...name, attempt });
+        return this.execute(plan, { partition, attempt }, stats, spills);
+      });
     } catch (error) {
-      failure = { ...this.script.report(error), isPermanent: error instanceof PermanentError };
+      failure = { ...this.script.report(error), isPermanent: !this.hasCrashed && error instanceof PermanentError };
     }
+    // `take` stops a task in mid-read, so what is still active then is no fault of the job's.
+    const ranToEnd = !failure && !(plan.action.kind === 'collect' && plan.action.limit !== undefined);
+    const graceMs = ranToEnd ? this.graceMs : 0;
+    const isOverdue = !(await leftoverWorkEnds(activeBefore, graceMs)) && graceMs > 0;
+    if (isOverdue) this.graceMs = 0;
     setTaskContext(undefined);
     spills.clear();
     stats.spilledBytes = spills.spilledBytes;
     stats.durationMs = performance.timeOrigin + performance.now() - stats.startedAtMs;
-    return { partition, attempt, output, failure, logs: host.logs, stats, usage: meter.takeAny() };
+    const warnings = [...this.takeWarnings(), ...(isOverdue ? [leftoverWarning(name)] : [])];
+    const outcome = { partition, attempt, output, failure, logs: host.logs, stats, usage: meter.takeAny() };
+    return warnings.length > 0 ? { ...outcome, warnings } : outcome;
   }
 
-  /** The outcome of an attempt whose code threw outside the task's own promise. */
-  crashed({ partition, attempt }: Attempt, error: unknown): TaskOutcome {
-    return { partition, attempt, failure: { ...this.script.report(error), isPermanent: false }, logs: host.logs };
+  /** Fails the attempt that is running. It is for the backend to call when the process has nothing left to wait for. */
+  failAsStuck(): void {
+    this.strayErrors.crash(new Error('the task awaits a promise that can never settle'));
+  }
+
+  /** An attempt was cut short. Its code may still be running, so the thread or process must not serve another. */
+  get hasCrashed(): boolean {
+    return this.strayErrors.hasCrashed;
+  }
+
+  /** The errors that have come from this run's tasks after they ended, and that no outcome has carried yet. */
+  takeWarnings(): string[] {
+    return this.strayErrors.takeWarnings((error) => masked(this.script.report(error), this.ports.settings.envNames));
   }
 
   private async execute(

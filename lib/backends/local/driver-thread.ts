@@ -44,6 +44,7 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
     meter,
     observe,
   });
+  pool.onWarning = (text) => driver.session.journal.report({ kind: 'warning', text });
   // The only later message asks for a stop. Waiting for it must not keep the thread alive.
   port.once('message', () => driver.fail(new Error('the run was cancelled'))).unref();
   setInterval(() => events.length > 0 && send(), BATCH_MS).unref();

@@ -43,9 +43,11 @@ export interface ToTask {
   readonly attempts?: readonly Attempt[];
 }
 
-export interface FromTask {
-  /** Of the batch's first attempts. */
-  readonly outcomes: readonly TaskOutcome[];
-  /** The thread must not be used again. */
-  readonly isLast: boolean;
-}
+export type FromTask =
+  | {
+      /** Of the batch's first attempts. */
+      readonly outcomes: readonly TaskOutcome[];
+      /** The thread must not be used again. */
+      readonly isLast: boolean;
+    }
+  | { readonly warnings: readonly string[] };

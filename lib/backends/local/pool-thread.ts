@@ -27,14 +27,16 @@ export class PoolThread {
   constructor(
     memoryBytes: number,
     private readonly listener: BatchListener,
+    warn: (text: string) => void,
   ) {
     const heapMiB = Math.max(MIN_HEAP_MIB, Math.ceil((1.25 * memoryBytes) / 2 ** 20));
     this.worker = new Worker(installedPath('dist', 'task-thread.cjs'), {
       workerData: { cursor: this.cursor.shared } satisfies TaskThreadData,
       resourceLimits: { maxOldGenerationSizeMb: heapMiB, maxYoungGenerationSizeMb: YOUNG_HEAP_MIB },
     });
-    this.worker.on('message', ({ outcomes, isLast }: FromTask) => {
-      this.settle(outcomes, this.batch.slice(outcomes.length), isLast);
+    this.worker.on('message', (message: FromTask) => {
+      if ('warnings' in message) for (const text of message.warnings) warn(text);
+      else this.settle(message.outcomes, this.batch.slice(message.outcomes.length), message.isLast);
     });
     this.worker.on('error', (error: Error) => {
       const isOutOfMemory = codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY';

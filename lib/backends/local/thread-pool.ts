@@ -3,7 +3,7 @@ import type { Round, Sequencer } from '../../driver/ports.ts';
 import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
 import { BATCH_MS, batchingFor, typicalDurationMs } from './batching.ts';
 import type { PoolSize, RunSetup } from './messages.ts';
-import { PoolThread } from './pool-thread.ts';
+import { type BatchListener, PoolThread } from './pool-thread.ts';
 
 /** How long finished tasks may wait before the driver records them. */
 const REPORT_MS = 250;
@@ -13,6 +13,8 @@ const LOCALITY_WAIT_MS = 500;
 
 /** Runs attempts on worker threads. */
 export class ThreadPool implements Sequencer {
+  /** Takes the warnings that come while a thread has no task. */
+  onWarning: ((text: string) => void) | undefined;
   /** Threads beyond the machine's cores start when they are first needed, and so do replacements. */
   private readonly threads: (PoolThread | undefined)[];
   private readonly timer: NodeJS.Timeout = setInterval(() => this.advance(), REPORT_MS).unref();
@@ -120,12 +122,13 @@ export class ThreadPool implements Sequencer {
   }
 
   private spawn(): PoolThread {
-    const thread = new PoolThread(this.size.memoryBytes, (outcomes, unrun) => {
+    const onBatch: BatchListener = (outcomes, unrun) => {
       this.finished.push(...outcomes);
       this.waiting.unshift(...unrun);
       this.taskMs = typicalDurationMs(outcomes);
       this.advance();
-    });
+    };
+    const thread = new PoolThread(this.size.memoryBytes, onBatch, (text) => this.onWarning?.(text));
     if (this.setup) thread.setUp(this.setup);
     return thread;
   }

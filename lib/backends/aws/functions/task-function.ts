@@ -85,17 +85,10 @@ export class TaskFunction {
       };
     }
     useEnvironment(run.env);
-    let crash!: (error: unknown) => void;
-    const ending = new Promise<Ending>((resolve) => {
-      crash = (error) => resolve({ outcome: run.worker.crashed(item, error), hasCrashed: true });
-      // Lambda's own listeners would end the process, and name a line of the bundle.
-      for (const event of ['uncaughtException', 'unhandledRejection'])
-        process.removeAllListeners(event).on(event, crash);
-      run.worker.run(plan, item).then((outcome) => resolve({ outcome }));
-    });
-    await unlessStuck(ending, () => crash(new Error('the task awaits a promise that can never settle')));
+    const { worker } = run;
+    const outcome = await unlessStuck(worker.run(plan, item), () => worker.failAsStuck());
     this.runs.keep(orders.runId, run);
-    return { ...(await ending), hasSecrets: Object.keys(run.env).length > 0 };
+    return { outcome, hasCrashed: worker.hasCrashed, hasSecrets: Object.keys(run.env).length > 0 };
   }
 
   private async join({ runId, resumes }: TaskOrders): Promise<WarmRun> {
