@@ -1,11 +1,20 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { type BuildOptions, build } from 'esbuild';
+import { digestOf } from '../lib/base/digest.ts';
 import { installedPath } from '../lib/base/installation.ts';
 import { convertLibrary } from '../lib/closures/compile/library.ts';
 
 const root = installedPath();
+const sources = readdirSync(installedPath('lib'), { recursive: true, encoding: 'utf8' })
+  .filter((file) => file.endsWith('.ts') && !/^(cli|ui)\b/.test(file))
+  .sort()
+  .map((file) => readFileSync(installedPath('lib', file)));
+const { dependencies } = JSON.parse(readFileSync(installedPath('package.json'), 'utf8'));
+const define = { KINDLING_BUILD: JSON.stringify(digestOf([sources, dependencies]).slice(0, 12)) };
+
 const common: BuildOptions = {
+  define,
   absWorkingDir: root,
   bundle: true,
   platform: 'node',
@@ -16,7 +25,7 @@ const common: BuildOptions = {
 const commonJs: BuildOptions = {
   format: 'cjs',
   outExtension: { '.js': '.cjs' },
-  define: { 'import.meta.url': '__filename' },
+  define: { ...define, 'import.meta.url': '__filename' },
 };
 
 const uplotLicence = readFileSync(installedPath('node_modules', 'uplot', 'LICENSE'), 'utf8');

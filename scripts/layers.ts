@@ -9,7 +9,6 @@ const LAYERS: readonly string[] = [
   'backends',
   'worker',
   'api',
-  'parameters/driver',
   'driver',
   'plan',
   'parameters',

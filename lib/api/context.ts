@@ -5,8 +5,8 @@ import type { Scheduler } from '../driver/scheduler.ts';
 import { type Accumulator, type Broadcast, DriverAccumulator, DriverBroadcast } from '../driver/shared-variables.ts';
 import { batchLength } from '../shuffle/workspace.ts';
 import type { ParameterStore } from './parameter-store.ts';
-import { RDD } from './rdd/rdd.ts';
-import { contexts, Derivation, partitionCount } from './rdd/rdd-core.ts';
+import { Derivation, partitionCount } from './rdd/derivation.ts';
+import { contexts, RDD } from './rdd/rdd.ts';
 import type { Item } from './rdd/records.ts';
 import { Readers } from './readers.ts';
 
@@ -82,7 +82,7 @@ export class Context extends Readers {
     if (captured.handles.some((handle) => !(handle instanceof DriverBroadcast))) {
       throw new TypeError('a broadcast cannot hold an accumulator or a model; use those directly in the task');
     }
-    return new DriverBroadcast(session.nextId(), value, captured);
+    return new DriverBroadcast(session.nextHandleId(), value, captured);
   }
 
   /** `add` merges two values of the same kind, and is `+` by default. */
@@ -96,7 +96,7 @@ export class Context extends Readers {
       );
     }
     const { session } = this.scheduler;
-    return new DriverAccumulator(session.nextId(), zero, add, session.codec);
+    return new DriverAccumulator(session.nextHandleId(), zero, add, session.codec);
   }
 
   /** Runs driver-side I/O and records its result, so that a replayed or resumed run sees the same value. */

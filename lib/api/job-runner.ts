@@ -1,16 +1,17 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type ErrorReport, UsageError } from '../base/errors.ts';
 import { systemRandom } from '../base/random.ts';
-import { Halted } from '../driver/journal/journal.ts';
+import { Driver } from '../driver/driver.ts';
+import { Halted, type Journal } from '../driver/journal/journal.ts';
 import type { DriverPorts } from '../driver/ports.ts';
-import { isOutsideReplay, Session } from '../driver/session.ts';
-import { DriverParameters } from '../parameters/driver/driver-parameters.ts';
+import { isOutsideReplay } from '../driver/session.ts';
 import { NamedModels } from '../parameters/driver/named-models.ts';
 import { redirectConsole } from '../runs/console.ts';
 import { masked } from '../runs/environment.ts';
 import type { Progress } from '../runs/record.ts';
+import { plainReport } from '../runs/record.ts';
 import { resultToJson } from '../runs/result.ts';
-import { addUsage } from '../runs/usage.ts';
+import { DamagedData } from '../storage/scratch.ts';
 import { Context } from './context.ts';
 import { jobApi } from './job-api.ts';
 import { ParameterStore } from './parameter-store.ts';
@@ -19,48 +20,47 @@ export type Ending =
   | { readonly status: 'succeeded'; readonly resultJson: string }
   | { readonly status: 'failed'; readonly error: ErrorReport };
 
-/** The driver whose job is running now. A process may hold others that are suspended. */
-let active: Driver | undefined;
-/** The driver whose job set up the code that is running, where a process serves several. */
-const owner = new AsyncLocalStorage<Driver>();
+/** Data that is lost again and again points to a disk that is failing. */
+const MAX_LOSSES = 3;
 
-function current(): Driver {
-  return owner.getStore() ?? (active as Driver);
+/** The runner whose job is running now. A process may hold others that are suspended. */
+let active: JobRunner | undefined;
+/** The runner whose job set up the code that is running, where a process serves several. */
+const owner = new AsyncLocalStorage<JobRunner>();
+
+function current(): JobRunner {
+  return owner.getStore() ?? (active as JobRunner);
 }
 
 /** Runs a job's function against its journal, in a thread or a Lambda environment that is its own. */
-export class Driver {
-  readonly session: Session;
-  private readonly parameters: DriverParameters;
+export class JobRunner {
+  private driver: Driver;
   private readonly ending: Promise<Ending>;
   private end!: (ending: Ending) => void;
   private crash!: (error: unknown) => void;
   private isEnding = false;
 
-  constructor(ports: DriverPorts) {
+  constructor(private readonly ports: DriverPorts) {
     this.ending = new Promise((resolve, reject) => {
       this.end = resolve;
       this.crash = reject;
     });
-    this.session = new Session(ports, (error) => {
-      if (error instanceof Halted)
-        this.end({ status: 'failed', error: { message: error.message, stack: error.message } });
-      else this.crash(error);
-      return new Promise<never>(() => {});
-    });
-    this.parameters = new DriverParameters(this.session, (error) => this.fail(error));
+    this.driver = this.newDriver();
+  }
+
+  get journal(): Journal {
+    return this.driver.session.journal;
   }
 
   get progress(): Progress {
-    const { stages, journal } = this.session;
-    return { ...stages.progress, usage: addUsage({ ...stages.progress.usage }, journal.usage) };
+    return this.driver.progress;
   }
 
-  /** Gives this driver the process's console, randomness and uncaught errors. */
+  /** Gives this job the process's console, randomness and uncaught errors. */
   activate(): void {
     if (!active) {
-      Math.random = () => (isOutsideReplay() ? systemRandom() : current().session.random());
-      redirectConsole((line) => current().session.announce({ kind: 'log', ...line }));
+      Math.random = () => (isOutsideReplay() ? systemRandom() : current().driver.session.random());
+      redirectConsole((line) => current().driver.session.announce({ kind: 'log', ...line }));
       process.removeAllListeners('unhandledRejection').on('unhandledRejection', (error) => current().fail(error));
       process.removeAllListeners('uncaughtException').on('uncaughtException', (error) => current().fail(error));
     }
@@ -73,7 +73,7 @@ export class Driver {
    */
   run(): Promise<Ending> {
     this.activate();
-    this.session.journal.catchUp().then(() => this.runJob().catch((error: unknown) => this.fail(error)), this.crash);
+    this.runPass();
     return this.ending;
   }
 
@@ -85,26 +85,53 @@ export class Driver {
   fail(error: unknown): void {
     if (this.isEnding) return;
     this.isEnding = true;
-    const { journal, script, ports } = this.session;
-    this.session.halt();
-    ports.sequencer.abandon();
-    const report = masked(script.report(error), ports.record.settings.envNames);
-    journal.commitFailure().then(() => this.end({ status: 'failed', error: report }));
+    this.driver.halt();
+    const report = masked(this.driver.session.script.report(error), this.ports.record.settings.envNames);
+    this.journal.commitFailure().then(() => this.end({ status: 'failed', error: report }));
   }
 
-  private async runJob(): Promise<void> {
-    const { session, parameters } = this;
+  private newDriver(): Driver {
+    const abort = (error: unknown): Promise<never> => {
+      if (error instanceof Halted) this.end({ status: 'failed', error: plainReport(error.message) });
+      else if (error instanceof DamagedData) this.startOver(error).catch(this.crash);
+      else this.crash(error);
+      return new Promise<never>(() => {});
+    };
+    return new Driver(this.ports, { abort, fail: (error) => this.fail(error) });
+  }
+
+  /** The job's function stays suspended in the pass that lost the data, and is run anew. */
+  private async startOver({ message }: DamagedData): Promise<void> {
+    if (this.isEnding) return;
+    if (this.journal.losses === MAX_LOSSES)
+      return this.fail(new Error(`${message}; the run has started over ${MAX_LOSSES} times, so check the disk`));
+    this.driver.halt();
+    const { reuse } = this.ports.record.settings;
+    const cause = reuse ? `run ${reuse} no longer has all the data that this job needs (${message})` : message;
+    await this.driver.startOver(`${cause}, so the run starts over. What ctx.once has returned stands.`);
+    this.driver = this.newDriver();
+    this.runPass();
+  }
+
+  private runPass(): void {
+    const { driver } = this;
+    this.journal.open().then(() => this.runJob(driver).catch((error: unknown) => this.fail(error)), this.crash);
+  }
+
+  private async runJob(driver: Driver): Promise<void> {
+    const { session, parameters, scheduler } = driver;
     const job = await session.script.run(session.tags.hooks, jobApi, session.globals);
     if (typeof job !== 'function') {
       throw new UsageError(
-        `the default export of ${session.ports.record.job} is not a function; write: export default async function (ctx) { … }`,
+        `the default export of ${this.ports.record.job} is not a function; write: export default async function (ctx) { … }`,
       );
     }
     const named = new NamedModels(parameters);
-    const result: unknown = await job(new Context(parameters.scheduler, new ParameterStore(parameters, named)));
+    const result: unknown = await job(new Context(scheduler, new ParameterStore(parameters, named)));
+    if (driver !== this.driver) return;
     await session.idle();
     const resultJson = resultToJson(result);
-    await session.enqueue(() => parameters.finish());
+    await driver.finish();
     await named.keepAll();
     if (session.journal.isReplaying) await session.journal.diverged('is the end of the job');
     if (this.isEnding) return;

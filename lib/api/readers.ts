@@ -13,8 +13,8 @@ import type {
   LibsvmOptions,
   ParquetOptions,
 } from '../formats/public.ts';
+import { Derivation } from './rdd/derivation.ts';
 import { RDD } from './rdd/rdd.ts';
-import { Derivation } from './rdd/rdd-core.ts';
 import { fileUseOf } from './rdd/save.ts';
 
 /** A record whose properties only the file knows. Name its type, as in `jsonFile<Event>(…)`, to have them checked. */

@@ -3,7 +3,10 @@ import { costUsdOf, RUN_FORMAT, type RunRecord } from '../runs/record.ts';
 import type { LaunchRequest } from './backend.ts';
 
 /** What changes in a record when its run is resumed. */
-export type Resumption = Pick<RunRecord, 'status' | 'resumes' | 'pausedMs' | 'endedAtMs' | 'error' | 'settings'>;
+export type Resumption = Pick<
+  RunRecord,
+  'format' | 'status' | 'resumes' | 'pausedMs' | 'endedAtMs' | 'error' | 'settings'
+>;
 
 /** Throws a `UsageError` where a resume could not help. */
 export function planResumption(record: RunRecord, request: LaunchRequest, nowMs: number): Resumption {
@@ -12,6 +15,7 @@ export function planResumption(record: RunRecord, request: LaunchRequest, nowMs:
   const obstacle = obstacleTo(record, maxCostUsd);
   if (obstacle) throw new UsageError(`run ${runId} cannot be resumed: ${obstacle}`);
   return {
+    format: RUN_FORMAT,
     status: 'running',
     resumes: record.resumes + 1,
     pausedMs: record.pausedMs + Math.max(0, nowMs - endedAtMs),
@@ -32,7 +36,6 @@ function obstacleTo(record: RunRecord, maxCostUsd = Infinity): string | undefine
   if (record.status === 'succeeded') return 'it has succeeded; see run-job result';
   if (record.status === 'running') return 'it is still running; wait for it with run-job result, or cancel it first';
   if (record.isCleaned) return 'run-job clean has removed its scratch data; start the job again';
-  if (record.format !== RUN_FORMAT) return 'an older Kindling started it; start the job again';
   const spentUsd = costUsdOf(record);
   if (spentUsd >= maxCostUsd)
     return `it has cost $${spentUsd.toPrecision(3)}, and its limit is $${maxCostUsd}; give resume a higher --max-cost`;

@@ -42,7 +42,7 @@ async function main(argv: readonly string[]): Promise<number> {
   } catch (error) {
     note(`run-job: ${messageOf(error)}`);
     if (wantsJson(argv)) {
-      const metrics = { stages: 0, tasks: 0, attempts: 0, wallMs: 0, requests: 0, costUsd: 0 };
+      const metrics = { stages: 0, reusedStages: 0, tasks: 0, attempts: 0, wallMs: 0, requests: 0, costUsd: 0 };
       printJson({ runId: null, status: 'failed', result: null, error: plainReport(messageOf(error)), metrics });
     }
     return isSetUpFault(error) ? 2 : 1;

@@ -67,6 +67,7 @@ export interface Script {
   readonly folder: string;
   /** By module id. Workers need none. */
   readonly modules: Readonly<Record<string, ModuleFacts>>;
+  readonly setUp?: { readonly digest: string };
 }
 
 export interface Bundle {

@@ -8,6 +8,20 @@ export interface Closure {
 /** A closure as the driver holds it. */
 export interface Captured extends Closure {
   readonly handles: readonly Handle[];
+  /** Of its code and values, and not of where they stand in the job's files or which ids its handles have. */
+  readonly digest: string;
+  /** The environment variables that its code reads by name. */
+  readonly envNames: readonly string[];
+}
+
+/** Where and with what the job called an action. It is taken at the call, since the action runs later. */
+export interface Call {
+  readonly name: string;
+  readonly site: string;
+  readonly classes: Captured | undefined;
+  readonly imports: readonly string[];
+  /** What takes effect as the action settles. */
+  readonly onSettle: (() => void)[];
 }
 
 /** Whether both have the same code and captured values, or both are absent. */
@@ -21,7 +35,15 @@ export type HandleKind = 'accumulator' | 'broadcast' | 'parameters';
 
 /** A driver object that stands for shared state. A task gets its own counterpart, built from `state`. */
 export interface Handle {
-  [HANDLE](): { readonly kind: HandleKind; readonly state: unknown };
+  [HANDLE](): HandleFacts;
+}
+
+export interface HandleFacts {
+  readonly kind: HandleKind;
+  readonly id: number;
+  readonly state?: unknown;
+  /** What a task finds under the id, where that is fixed. */
+  readonly contents?: Pick<Captured, 'digest' | 'envNames'>;
 }
 
 /** An object that must stay in the driver has this property, which says what it is: "an RDD". */

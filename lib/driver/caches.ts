@@ -1,27 +1,33 @@
 import type { Lineage } from '../plan/lineage.ts';
-import type { TaskOutput } from '../plan/stage.ts';
+import type { StageBuilder } from '../plan/stage-builder.ts';
 import { blobSize } from '../storage/scratch.ts';
+import { cachedBlobs, cacheOf, drop } from './datasets.ts';
 import type { Session } from './session.ts';
+import type { RanStage } from './stage-runner.ts';
 
 /** Records the cached partitions that a stage's tasks stored. */
-export function noteCaches(
-  session: Session,
-  stage: number,
-  members: readonly Lineage[],
-  outputs: readonly TaskOutput[],
-): void {
-  const nodes = new Map(members.map((node) => [node.id, node]));
-  for (const [rdd, partition, stored] of outputs.flatMap((output) => output.cached)) {
-    const cache = nodes.get(rdd)?.cache;
-    if (!cache || cache.stored[partition]) continue;
-    cache.stored[partition] = stored;
-    cache.storedCount++;
-    cache.stage = stage;
+export function noteCaches(session: Session, { nodes, members }: StageBuilder, finished: RanStage): void {
+  for (const [place, blobs] of [...cachedBlobs(finished.outputs)].sort(([a], [b]) => a - b)) {
+    const { operator } = nodes[place];
+    const node = members.find(({ id }) => operator.kind === 'cache' && id === operator.rdd);
+    if (!node?.cache) continue;
+    const dataset = cacheOf(finished, place, blobs);
+    if (!finished.hasData && dataset.recipe) drop(session, dataset);
+    node.cache.filled.push(dataset);
+    node.cache.storedCount += blobs.size;
+    reportCache(session, node);
   }
-  for (const node of members) if (node.cache?.stage === stage) reportCache(session, node);
 }
 
-export function reportCache(session: Session, node: Lineage): void {
+export function unpersist(session: Session, node: Lineage): void {
+  const filled = node.cache?.filled ?? [];
+  node.cache = undefined;
+  for (const dataset of filled) drop(session, dataset);
+  if (filled.length > 0) reportCache(session, node);
+}
+
+function reportCache(session: Session, node: Lineage): void {
+  const blobs = node.cache?.filled.flatMap((dataset) => [...dataset.blobs.values()]) ?? [];
   session.journal.emit({
     kind: 'cache',
     rdd: node.id,
@@ -29,6 +35,6 @@ export function reportCache(session: Session, node: Lineage): void {
     site: node.site,
     partitions: node.layout?.partitions ?? 0,
     storedPartitions: node.cache?.storedCount ?? 0,
-    bytes: node.cache?.stored.reduce((sum: number, blob) => sum + (blob ? blobSize(blob) : 0), 0) ?? 0,
+    bytes: blobs.reduce((sum: number, blob) => sum + blobSize(blob), 0),
   });
 }

@@ -15,11 +15,18 @@ export interface Page {
   readonly events: readonly RunEvent[];
 }
 
-export interface JournalStore {
+export interface JournalReader {
+  /** The state of every page from `from` on. Only a few are held at a time. */
+  read(from: number): AsyncIterable<Uint8Array>;
+  /** The state of the newest page. */
+  last(): Promise<Uint8Array | undefined>;
+}
+
+export interface JournalStore extends JournalReader {
   /** Stores page `number`, unless another driver has: then it returns false and changes nothing. */
   append(number: number, page: Page): Promise<boolean>;
-  /** The state of every page from `from` on. */
-  read(from: number): Promise<Uint8Array[]>;
+  /** Makes the stored pages, and what is needed to replay them, outlast a loss of power. */
+  flush(): Promise<void>;
 }
 
 /** Attempts to run at some of a stage's partitions. */
@@ -55,6 +62,8 @@ export interface DriverPorts {
   readonly script: Script;
   readonly scratch: Scratch;
   readonly journal: JournalStore;
+  /** That of the run which `--reuse` named. */
+  readonly reusedJournal?: JournalReader;
   readonly table: ParameterTable;
   readonly shelf: ModelShelf;
   readonly sequencer: Sequencer;

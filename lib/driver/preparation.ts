@@ -1,10 +1,11 @@
+import { digestOf, withMeaning } from '../base/digest.ts';
+import type { Call } from '../closures/closure.ts';
 import { plainCodec } from '../codec/codec.ts';
 import { planSplits } from '../formats/splits.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Operator } from '../plan/stage.ts';
-import { MAX_BLOCKS, storeIndex } from '../shuffle/read/shuffle-index.ts';
-import type { BlobTable } from '../storage/scratch.ts';
-import type { Call, Session } from './session.ts';
+import { MAX_BLOCKS } from '../shuffle/read/shuffle-index.ts';
+import type { Session } from './session.ts';
 import { partitioningOf } from './shuffles.ts';
 import type { StageSource } from './stage-source.ts';
 
@@ -23,15 +24,10 @@ export async function planFiles(session: Session, node: Lineage): Promise<number
       cwd: settings.cwd,
       splitBytes: settings.splitBytes,
     });
-    return {
-      count: tasks.length,
-      splits: await scratch.putTable(
-        'splits',
-        tasks.map((splits) => plainCodec.encode(splits)),
-      ),
-    };
+    const entries = tasks.map((splits) => plainCodec.encode(splits));
+    return { count: tasks.length, digest: digestOf(tasks), splits: await scratch.putTable('splits', entries) };
   });
-  node.prepared = { kind: 'files', options, splits: planned.splits };
+  node.prepared = withMeaning({ kind: 'files', options, splits: planned.splits }, ['files', options, planned.digest]);
   return planned.count;
 }
 
@@ -42,14 +38,16 @@ export async function prepare(scheduler: StageSource, outer: Call, node: Lineage
   const [call, input] = [{ ...outer, name, site }, node.parents[0]];
   switch (definition.kind) {
     case 'values': {
-      const signature = valuesSignature(session, name, definition.slices);
-      const slices = await storeTable(session, signature, () => definition.slices);
+      const operator = await storeValues(session, name, definition.slices);
       definition.slices.fill(new Uint8Array());
-      return { kind: 'values', slices };
+      return operator;
     }
     case 'stored': {
       const entries = (): Uint8Array[] => definition.stored.map((blobs) => plainCodec.encode(blobs));
-      return { kind: 'stored', blocks: await storeTable(session, `the inputs of ${name}`, entries) };
+      const blocks = await session.journal.step(`the inputs of ${name}`, () =>
+        session.scratch.putTable('table', entries()),
+      );
+      return withMeaning({ kind: 'stored', blocks }, ['stored', digestOf(definition.stored)]);
     }
     case 'indexed': {
       const partitions = Array.from({ length: layoutOf(node).partitions - 1 }, (_, partition) => partition);
@@ -68,31 +66,26 @@ export async function prepare(scheduler: StageSource, outer: Call, node: Lineage
         );
       }
       const partitioning = await partitioningOf(scheduler, call, node);
-      const outputs = await scheduler.run(call, input, {
-        kind: 'shuffle',
-        partitioning,
-        combiner: definition.combiner,
-      });
-      if (outputs.length > 0) node.stage = scheduler.lastFinishedStage;
-      const index = await session.journal.step(`the shuffle of ${name}`, () =>
-        storeIndex(session.scratch, outputs, reducers),
-      );
-      return { kind: 'shuffled', index, isKeyed: partitioning.kind !== 'roundRobin' };
+      const action = { kind: 'shuffle', partitioning, combiner: definition.combiner } as const;
+      const { index, origin } = await scheduler.shuffle(call, node, action);
+      return withMeaning({ kind: 'shuffled', index, isKeyed: partitioning.kind !== 'roundRobin' }, [
+        'shuffled',
+        origin,
+      ]);
     }
     default:
       return undefined;
   }
 }
 
-/** The encoded size of cyclic records differs between releases, so a replay does not hold them to it. */
-function valuesSignature({ journal, codec }: Session, name: string, slices: readonly Uint8Array[]): string {
-  const signature = `${name} of ${slices.reduce((sum, slice) => sum + slice.length, 0)} bytes`;
-  const { expected } = journal;
-  if (expected === signature || !expected?.startsWith(`${name} of `)) return signature;
-  return slices.some((slice) => codec.mayBeCyclic([...codec.decodeFrames(slice)])) ? expected : signature;
-}
-
-function storeTable(session: Session, signature: string, entries: () => readonly Uint8Array[]): Promise<BlobTable> {
-  const { journal, scratch } = session;
-  return journal.step(signature, () => scratch.putTable('table', [...entries()]));
+/** Stores the frames of each partition. A replay must come with the same ones. */
+export async function storeValues(
+  { journal, scratch }: Session,
+  name: string,
+  slices: readonly Uint8Array[],
+): Promise<Operator> {
+  const digest = digestOf(slices);
+  const size = slices.reduce((sum, slice) => sum + slice.length, 0);
+  const table = await journal.step(`${name} of ${size} bytes\n${digest}`, () => scratch.putTable('table', [...slices]));
+  return withMeaning({ kind: 'values', slices: table }, ['values', digest]);
 }

@@ -1,37 +1,28 @@
-import { mapConcurrently } from '../base/concurrency.ts';
 import { MAX_PARTITIONS } from '../base/partitions.ts';
-import type { Captured, Handle } from '../closures/closure.ts';
-import { deriveLayout, type Lineage, layoutInputs, layoutOf, parentsFirst } from '../plan/lineage.ts';
-import type { Action, StagePlan, TaskOutput } from '../plan/stage.ts';
-import { isFullyCached, StageBuilder, stageMembers } from '../plan/stage-builder.ts';
-import type { StageSummary } from '../runs/events.ts';
-import type { Blob } from '../storage/scratch.ts';
+import type { Call, Captured } from '../closures/closure.ts';
+import type { DriverParameters } from '../parameters/driver/driver-parameters.ts';
+import type { Dataset, ShuffleData } from '../plan/dataset.ts';
+import { deriveLayout, emptyCache, type Lineage, layoutInputs, layoutOf, parentsFirst } from '../plan/lineage.ts';
+import type { Action, TaskOutput } from '../plan/stage.ts';
+import { datasetsNeededBy, isFullyCached, StageBuilder, stageMembers } from '../plan/stage-builder.ts';
 import { noteCaches } from './caches.ts';
+import { drop, shuffleOf } from './datasets.ts';
 import { planFiles, prepare } from './preparation.ts';
-import type { Call, Session } from './session.ts';
-import { noteAccumulators, storeBroadcasts } from './shared-variables.ts';
+import { Retention } from './retention.ts';
+import type { Session } from './session.ts';
+import type { RanStage, StageRunner, StageSpec } from './stage-runner.ts';
 import type { StageOptions, StageSource } from './stage-source.ts';
-
-const MAX_OPERATORS_SHOWN = 50;
-const READS_AT_ONCE = 32;
-
-/** The parameter store's part in a stage. */
-export interface ParameterHooks {
-  /** Like `land`, it may run stages of its own. */
-  prepare(call: Call, handles: ReadonlySet<Handle>): Promise<StagePlan['parameters']>;
-  beforeTasks(isLive: boolean): Promise<void>;
-  /** Applies the winning attempts' writes, which are in partition order. */
-  land(call: Call, handles: ReadonlySet<Handle>, outputs: readonly TaskOutput[]): Promise<void>;
-}
 
 /** Cuts lineage into stages, and runs whatever a stage depends on before the stage itself. */
 export class Scheduler implements StageSource {
-  lastFinishedStage = 0;
-  private nextStage = 0;
+  private readonly retention = new Retention();
+  /** The RDD that the running action is for. */
+  private goal: Lineage | undefined;
 
   constructor(
     readonly session: Session,
-    private readonly parameters: ParameterHooks,
+    private readonly stages: StageRunner,
+    private readonly parameters: DriverParameters,
   ) {}
 
   /** Works out how an RDD is partitioned, which may take listing its files. */
@@ -50,64 +41,79 @@ export class Scheduler implements StageSource {
 
   /** Runs `action` on the RDD's partitions, and gives their outputs in order. */
   async run(call: Call, root: Lineage, action: Action<Captured>, options: StageOptions = {}): Promise<TaskOutput[]> {
-    const count = await this.partitionCount(root);
-    const partitions = options.partitions ?? Array.from({ length: count }, (_, partition) => partition);
-    if (partitions.length === 0) return [];
-    const isSilent = options.isSilent ?? false;
-    if (isSilent) await this.fillCaches(call, root);
-    for (const node of stageMembers(root)) if (!isFullyCached(node)) node.prepared ??= await prepare(this, call, node);
-
-    const builder = new StageBuilder(root);
-    const { members, handles } = builder;
-    const contents = {
-      nodes: builder.nodes,
-      action: builder.action(action),
-      classes: call.classes && builder.closure(call.classes),
-      imports: call.imports,
-      broadcasts: await storeBroadcasts(this.session, handles),
-      parameters: await this.parameters.prepare(call, handles),
-      isSilent,
-    };
-    const stage = this.nextStage++;
-    const plan: StagePlan = { stage, ...contents };
-    const summary = summaryOf(stage, call, members, partitions.length);
-    const outputs = await this.session.stages.run({
-      plan,
-      summary,
-      partitions,
-      beforeTasks: (isLive) => this.parameters.beforeTasks(isLive),
-    });
-
+    if ((options.partitions?.length ?? (await this.partitionCount(root))) === 0) return [];
+    const { outputs } = await this.stage(call, root, action, options);
     // The second pass would draw other numbers, so both passes read one stored result.
-    if (root.definition.kind === 'repeatable' && isSilent && !root.cache && outputs.some((output) => output.isRandom)) {
-      root.cache = { stored: [], storedCount: 0 };
+    if (
+      root.definition.kind === 'repeatable' &&
+      options.isSilent &&
+      !root.cache &&
+      outputs.some((each) => each.isRandom)
+    ) {
+      root.cache = emptyCache();
       return this.run(call, root, action, options);
     }
-    noteCaches(this.session, stage, members, outputs);
-    await this.parameters.land(call, handles, outputs);
-    const updates = outputs.flatMap((output) => output.accumulators ?? []);
-    if (updates.length > 0) noteAccumulators(this.session, call, handles, await this.fetch(updates));
-    const skipped = outputs.reduce((sum, output) => sum + output.skipped, 0);
-    if (skipped > 0)
-      this.session.journal.emit({
-        kind: 'warning',
-        text: `stage ${stage} skipped ${skipped} malformed record${skipped === 1 ? '' : 's'}`,
-      });
-    this.lastFinishedStage = stage;
     return outputs;
   }
 
   /** The one value that each task of an action gave. */
   async values<T>(call: Call, root: Lineage, action: Action<Captured>, options?: StageOptions): Promise<T[]> {
-    const outputs = await this.run(call, root, action, options);
-    return (await this.fetch(outputs.map((output) => output.result))).map((bytes) =>
-      this.session.codec.decode<T>(bytes),
-    );
+    return this.resultsOf(await this.run(call, root, action, options));
   }
 
-  /** Stored outputs never change, so reading them needs no step. */
-  fetch(blobs: readonly Blob[]): Promise<Uint8Array[]> {
-    return mapConcurrently(blobs, READS_AT_ONCE, (blob) => this.session.scratch.get(blob));
+  async resultsOf<T>(outputs: readonly TaskOutput[]): Promise<T[]> {
+    const { scratch, codec } = this.session;
+    return (await scratch.getAll(outputs.map((output) => output.result))).map((bytes) => codec.decode<T>(bytes));
+  }
+
+  async shuffle(call: Call, node: Lineage, action: Action<Captured>): Promise<ShuffleData> {
+    const finished = await this.stage(call, node.parents[0], action);
+    const shuffle = await shuffleOf(this.session, finished, layoutOf(node).partitions);
+    node.shuffle = shuffle;
+    let needed: ReadonlySet<Dataset> | undefined;
+    const isNeeded = (old: ShuffleData): boolean => {
+      needed ??= datasetsNeededBy(this.goal ?? node);
+      return needed.has(old);
+    };
+    for (const old of this.retention.add(shuffle, `${node.name} ${node.site}`, isNeeded)) drop(this.session, old);
+    if (!finished.hasData && shuffle.recipe) drop(this.session, shuffle);
+    return shuffle;
+  }
+
+  /** `run`, for a caller that needs more than the outputs. */
+  async stage(
+    call: Call,
+    root: Lineage,
+    action: Action<Captured>,
+    { isSilent = false, reusableOrigins, ...options }: StageOptions = {},
+  ): Promise<RanStage> {
+    const outerGoal = this.goal;
+    this.goal ??= root;
+    try {
+      await this.partitionCount(root);
+      if (isSilent) await this.fillCaches(call, root);
+      for (const node of stageMembers(root))
+        if (!isFullyCached(node)) node.prepared ??= await prepare(this, call, node);
+    } finally {
+      this.goal = outerGoal;
+    }
+    const partitions = options.partitions ?? allPartitions(layoutOf(root).partitions);
+    const builder = new StageBuilder(root);
+    const modelsOf: StageSpec['modelsOf'] = ({ handles }) => this.parameters.modelsOf(call, [...handles.keys()]);
+    const spec = {
+      call,
+      builder,
+      action,
+      partitions,
+      isSilent,
+      reusableOrigins,
+      modelsOf,
+      ordinal: this.stages.nextOrdinal(),
+    };
+    const finished = await this.stages.run(spec);
+    for (const { dataset } of builder.inputs) this.retention.noteRead(dataset);
+    noteCaches(this.session, builder, finished);
+    return finished;
   }
 
   /** A silent pass must not be the one to fill a cache: the updates made on the way would never be counted. */
@@ -118,8 +124,6 @@ export class Scheduler implements StageSource {
   }
 }
 
-function summaryOf(stage: number, { name, site }: Call, members: readonly Lineage[], tasks: number): StageSummary {
-  const parents = new Set(members.flatMap((node) => (isFullyCached(node) ? node.cache?.stage : node.stage) ?? []));
-  const operators = members.map((node) => node.name).filter((each, at, names) => each !== names[at - 1]);
-  return { stage, name, site, tasks, operators: operators.slice(0, MAX_OPERATORS_SHOWN), parents: [...parents] };
+function allPartitions(count: number): number[] {
+  return Array.from({ length: count }, (_, partition) => partition);
 }

@@ -1,29 +1,20 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
-import { BackendError, show, UsageError } from '../base/errors.ts';
+import { show, UsageError } from '../base/errors.ts';
 import { type Random, seededRandom } from '../base/random.ts';
 import { capture, captureClasses } from '../closures/capture/capture.ts';
 import { Tags } from '../closures/capture/tags.ts';
-import type { Captured } from '../closures/closure.ts';
+import type { Call, Captured } from '../closures/closure.ts';
 import { JobScript } from '../closures/script.ts';
 import { Codec } from '../codec/codec.ts';
 import type { RunEventBody } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Scratch } from '../storage/scratch.ts';
+import { isEngineFault } from '../storage/scratch.ts';
 import { recordedClock } from './journal/clock.ts';
 import { Journal } from './journal/journal.ts';
 import type { DriverPorts } from './ports.ts';
-import { StageRunner } from './stages.ts';
-
-/** Where and with what the job called an action. It is taken at the call, since the action runs later. */
-export interface Call {
-  readonly name: string;
-  readonly site: string;
-  readonly classes: Captured | undefined;
-  readonly imports: readonly string[];
-  /** What takes effect as the action settles. */
-  readonly onSettle: (() => void)[];
-}
+import { Reuse } from './reuse.ts';
 
 const outsideReplay = new AsyncLocalStorage<true>();
 
@@ -37,7 +28,7 @@ export class Session {
   readonly settings: RunSettings;
   readonly scratch: Scratch;
   readonly journal: Journal;
-  readonly stages: StageRunner;
+  readonly reuse: Reuse;
   readonly script: JobScript;
   readonly globals: Readonly<Record<string, unknown>>;
   readonly tags: Tags;
@@ -48,6 +39,7 @@ export class Session {
   readonly random: Random;
   private readonly seeds: Random;
   private lastId = 0;
+  private readonly garbage: string[] = [];
   private isHalted = false;
   private queue: Promise<unknown> = Promise.resolve();
 
@@ -58,7 +50,7 @@ export class Session {
     this.settings = ports.record.settings;
     this.scratch = ports.scratch;
     this.journal = new Journal(ports, abort);
-    this.stages = new StageRunner(ports, this.journal);
+    this.reuse = new Reuse(ports, this.journal);
     this.script = new JobScript(ports.script);
     this.globals = recordedClock(ports.record.startedAtMs, (read) =>
       isOutsideReplay() ? read() : this.journal.readClock(read),
@@ -79,6 +71,23 @@ export class Session {
   /** Numbers RDDs, models and shared variables in the order that the job makes them. */
   nextId(): number {
     return ++this.lastId;
+  }
+
+  /** An id for a model or shared variable. Warm workers and the table may still hold those of an earlier pass. */
+  nextHandleId(): number {
+    return this.journal.pass * 2 ** 32 + this.nextId();
+  }
+
+  /** Scratch objects that no later step needs. They go when the steps that made them useless are committed. */
+  discard(keys: readonly string[]): void {
+    for (const key of keys) this.garbage.push(key);
+  }
+
+  /** Call it after a commit. An earlier driver has deleted what a replay discards. */
+  async collectGarbage(isLive: boolean): Promise<void> {
+    const keys = this.garbage.splice(0);
+    // Whatever stays goes with the rest of the run's scratch data.
+    if (isLive && keys.length > 0) await this.scratch.delete(keys).catch(() => {});
   }
 
   /** A seed for an operator that was given none. */
@@ -111,7 +120,7 @@ export class Session {
       // The job's own reactions run before the next operation starts, so that a replay interleaves them the same way.
       this.queue = this.queue
         .then(() => (this.isHalted ? new Promise<never>(() => {}) : operation()))
-        .then(resolve, (error: unknown) => (error instanceof BackendError ? this.abort(error) : reject(error)))
+        .then(resolve, (error: unknown) => (isEngineFault(error) ? this.abort(error) : reject(error)))
         .then(() => setImmediate());
     });
   }
@@ -143,10 +152,9 @@ export class Session {
       throw new TypeError(`ctx.once takes a function, not ${show(f)}; write ctx.once(() => …)`);
     const site = this.script.callSite();
     return this.enqueue(async () => {
-      const bytes = await this.journal.step(`ctx.once at ${site}`, async () =>
-        this.codec.encode(await outsideReplay.run(true, f)),
-      );
-      await this.journal.commit();
+      const perform = async (): Promise<Uint8Array> => this.codec.encode(await outsideReplay.run(true, f));
+      const bytes = await this.journal.step(`ctx.once at ${site}`, perform, { isKept: true });
+      await this.journal.flush();
       return this.codec.decode<T>(bytes);
     });
   }

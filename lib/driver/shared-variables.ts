@@ -1,9 +1,9 @@
-import { type Captured, HANDLE, type Handle } from '../closures/closure.ts';
+import { type Call, type Captured, HANDLE, type Handle, type HandleFacts } from '../closures/closure.ts';
 import type { Codec } from '../codec/codec.ts';
 import { addNumbers } from '../plan/natives.ts';
-import type { StagePlan } from '../plan/stage.ts';
+import type { StagePlan, TaskOutput } from '../plan/stage.ts';
 import type { Blob } from '../storage/scratch.ts';
-import type { Call, Session } from './session.ts';
+import type { Session } from './session.ts';
 
 /** A read-only value that each worker fetches once. */
 export interface Broadcast<T> {
@@ -22,6 +22,7 @@ export class DriverBroadcast<T> implements Broadcast<T>, Handle {
   contents: Blob;
   isStored = false;
   readonly handles: readonly Handle[];
+  readonly meaning: Pick<Captured, 'digest' | 'envNames'>;
 
   constructor(
     readonly id: number,
@@ -30,10 +31,11 @@ export class DriverBroadcast<T> implements Broadcast<T>, Handle {
   ) {
     this.contents = captured.bytes;
     this.handles = captured.handles;
+    this.meaning = { digest: captured.digest, envNames: captured.envNames };
   }
 
-  [HANDLE](): ReturnType<Handle[typeof HANDLE]> {
-    return { kind: 'broadcast', state: this.id };
+  [HANDLE](): HandleFacts {
+    return { kind: 'broadcast', id: this.id, contents: this.meaning };
   }
 }
 
@@ -53,20 +55,21 @@ export class DriverAccumulator<T> implements Accumulator<T>, Handle {
     this.value = this.combine ? this.combine(this.value, value) : (addNumbers(this.value, value) as T);
   }
 
-  [HANDLE](): ReturnType<Handle[typeof HANDLE]> {
-    return { kind: 'accumulator', state: { id: this.id, add: this.combine } };
+  [HANDLE](): HandleFacts {
+    return { kind: 'accumulator', id: this.id, state: this.combine };
   }
 }
 
-/** Adds to `handles` those that the broadcast values hold. */
-export async function storeBroadcasts(session: Session, handles: Set<Handle>): Promise<StagePlan['broadcasts']> {
+/** Stores the broadcasts among a stage's handles, and those that their values hold. */
+export async function storeBroadcasts(session: Session, used: Iterable<Handle>): Promise<StagePlan['broadcasts']> {
+  const handles = new Set(used);
   const { journal, scratch } = session;
   const stored: [number, Blob][] = [];
   for (const handle of handles) {
     if (!(handle instanceof DriverBroadcast)) continue;
     if (!handle.isStored) {
       const bytes = handle.contents as Uint8Array;
-      handle.contents = await journal.step(`a broadcast of ${bytes.length} bytes`, () =>
+      handle.contents = await journal.step(`a broadcast of ${bytes.length} bytes\n${handle.meaning.digest}`, () =>
         scratch.put('broadcast', bytes),
       );
       handle.isStored = true;
@@ -77,18 +80,22 @@ export async function storeBroadcasts(session: Session, handles: Set<Handle>): P
   return stored;
 }
 
+export function accumulatorsAmong(handles: Iterable<Handle>): DriverAccumulator<unknown>[] {
+  return [...handles].filter((handle) => handle instanceof DriverAccumulator);
+}
+
 /** Has the action add what its tasks added, as it settles. */
-export function noteAccumulators(
-  { codec }: Session,
+export async function noteAccumulators(
+  { codec, scratch }: Session,
   call: Call,
-  handles: ReadonlySet<Handle>,
-  updates: readonly Uint8Array[],
-): void {
-  const accumulators = new Map(
-    [...handles].filter((handle) => handle instanceof DriverAccumulator).map((each) => [each.id, each]),
-  );
-  for (const bytes of updates) {
-    for (const [id, value] of codec.decode<[number, unknown][]>(bytes))
-      call.onSettle.push(() => accumulators.get(id)?.add(value));
+  handles: Iterable<Handle>,
+  outputs: readonly TaskOutput[],
+): Promise<void> {
+  const updates = outputs.flatMap((output) => output.accumulators ?? []);
+  if (updates.length === 0) return;
+  const accumulators = accumulatorsAmong(handles);
+  for (const bytes of await scratch.getAll(updates)) {
+    for (const [place, value] of codec.decode<[number, unknown][]>(bytes))
+      call.onSettle.push(() => accumulators[place]?.add(value));
   }
 }

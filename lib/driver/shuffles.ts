@@ -1,14 +1,14 @@
-import type { Captured } from '../closures/closure.ts';
+import { withMeaning } from '../base/digest.ts';
+import type { Call, Captured } from '../closures/closure.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Partitioning } from '../plan/stage.ts';
 import { type KeySample, rangeBounds } from '../shuffle/write/partitioners.ts';
-import type { Call } from './session.ts';
 import type { StageSource } from './stage-source.ts';
 
 /** The driver's part in a shuffle: where map tasks send each key. */
 
 /** Keys sampled for each partition of a sort. */
-const SAMPLES_A_PARTITION = 400;
+const SAMPLES_PER_PARTITION = 400;
 const MAX_SAMPLES = 1_000_000;
 
 export async function partitioningOf(
@@ -24,15 +24,14 @@ export async function partitioningOf(
   const [input] = node.parents;
   // Three times the even share, so that a partition which is larger than the others is still sampled well.
   const size = Math.ceil(
-    (3 * Math.min(MAX_SAMPLES / 3, SAMPLES_A_PARTITION * partitions)) / Math.max(1, layoutOf(input).partitions),
+    (3 * Math.min(MAX_SAMPLES / 3, SAMPLES_PER_PARTITION * partitions)) / Math.max(1, layoutOf(input).partitions),
   );
   const samples =
     partitions === 1
       ? []
       : await scheduler.values<KeySample>(call, input, { kind: 'sampleKeys', size }, { isSilent: true });
   const { ascending } = distribution;
-  const bounds = await journal.step(`the bounds of ${node.name}`, () =>
-    scratch.put('bounds', codec.encode(rangeBounds(samples, partitions, ascending))),
-  );
-  return { kind: 'range', partitions, bounds, ascending };
+  const bytes = codec.encode(rangeBounds(samples, partitions, ascending));
+  const bounds = await journal.step(`the bounds of ${node.name}`, () => scratch.put('bounds', bytes));
+  return withMeaning({ kind: 'range', partitions, bounds, ascending }, ['range', partitions, bytes, ascending]);
 }

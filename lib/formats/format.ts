@@ -72,7 +72,5 @@ export interface PartWriter {
 /** What a task of a save gives the driver. */
 export interface SavedPart {
   readonly contents: Blob;
-  /** The CRC-32 of a finished part. */
-  readonly checksum?: number;
   readonly shape?: Shape;
 }

@@ -1,6 +1,7 @@
 import { type Captured, isSameClosure } from '../closures/closure.ts';
 import type { ReadOptions } from '../formats/format.ts';
 import type { Blob } from '../storage/scratch.ts';
+import type { CacheData, ShuffleData } from './dataset.ts';
 import type { Callback, Combiner, Join, Operator, RecordOperator } from './stage.ts';
 
 /** Where equal keys are known to be: by their hash, or by the user's function. */
@@ -62,10 +63,13 @@ export interface Layout {
 }
 
 export interface CacheState {
-  readonly stored: (Blob | undefined)[];
+  readonly filled: CacheData[];
+  /** How many partitions those hold. */
   storedCount: number;
-  /** The stage that last added to it. */
-  stage?: number;
+}
+
+export function emptyCache(): CacheState {
+  return { filled: [], storedCount: 0 };
 }
 
 /** One node of the graph of RDDs, with what the driver has learned of it and made for it so far. */
@@ -79,8 +83,8 @@ export interface Lineage {
   layout?: Layout;
   /** The operator of a node that needed work first: stored values, planned splits, counted rows, a finished shuffle. */
   prepared?: Operator;
-  /** The map stage of a finished shuffle. */
-  stage?: number;
+  /** The output of a finished shuffle's map stage. */
+  shuffle?: ShuffleData;
   cache?: CacheState;
 }
 

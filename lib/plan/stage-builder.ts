@@ -1,4 +1,6 @@
+import { withMeaning } from '../base/digest.ts';
 import type { Captured, Closure, Handle } from '../closures/closure.ts';
+import type { Dataset, Input } from './dataset.ts';
 import { type Lineage, layoutOf, parentsFirst } from './lineage.ts';
 import { type Action, type Callback, type Combiner, isJoin, type Operator, type PlanNode } from './stage.ts';
 
@@ -11,10 +13,26 @@ export function stageMembers(root: Lineage): Lineage[] {
   return parentsFirst(root, (node) => (isFullyCached(node) || layoutOf(node).isShuffle ? [] : node.parents));
 }
 
-/** Turns prepared lineage into the nodes of a stage, and gathers the handles that its closures hold. */
+/** The stored data that the stages still to come for this RDD will read. */
+export function datasetsNeededBy(root: Lineage): Set<Dataset> {
+  const ahead = parentsFirst(root, (node) => (isFullyCached(node) || node.shuffle ? [] : node.parents));
+  return new Set(ahead.flatMap(datasetsOf));
+}
+
+function datasetsOf(node: Lineage): Dataset[] {
+  return [...(node.cache?.filled ?? []), ...(node.shuffle && !isFullyCached(node) ? [node.shuffle] : [])];
+}
+
+/**
+ * Turns prepared lineage into the nodes of a stage, and gathers what they read and what their closures hold.
+ * Whatever stands for an id or a place in storage gets a meaning, by which the stage's fingerprint goes.
+ */
 export class StageBuilder {
   readonly nodes: PlanNode[] = [];
-  readonly handles = new Set<Handle>();
+  readonly inputs: Input[] = [];
+  /** With their places in the order that they were met. */
+  readonly handles = new Map<Handle, number>();
+  readonly envNames = new Set<string>();
   readonly members: readonly Lineage[];
 
   constructor(root: Lineage) {
@@ -32,14 +50,20 @@ export class StageBuilder {
         place =
           kind === 'repeatable' || (kind === 'exchange' && !isShuffle) ? parents : add(this.operator(node), parents);
       }
-      if (node.cache) place = add({ kind: 'cache', rdd: node.id, stored: Array.from(node.cache.stored) }, place);
+      if (node.shuffle && !isFullyCached(node)) this.inputs.push({ node: place[0], dataset: node.shuffle });
+      if (node.cache) {
+        const origins = node.cache.filled.map(({ origin }) => origin);
+        place = add(withMeaning({ kind: 'cache', rdd: node.id, stored: [] }, ['cache', origins]), place);
+        for (const dataset of node.cache.filled) this.inputs.push({ node: place[0], dataset });
+      }
       places.set(node, place[0]);
     }
   }
 
-  closure({ code, bytes, handles }: Captured): Closure {
-    for (const handle of handles) this.handles.add(handle);
-    return { code, bytes };
+  closure({ code, bytes, handles, digest, envNames }: Captured): Closure {
+    for (const handle of handles) if (!this.handles.has(handle)) this.handles.set(handle, this.handles.size);
+    for (const name of envNames) this.envNames.add(name);
+    return withMeaning({ code, bytes }, [digest, handles.map((handle) => this.handles.get(handle))]);
   }
 
   action(action: Action<Captured>): Action {

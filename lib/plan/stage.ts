@@ -20,14 +20,10 @@ export interface Native<C = Closure> {
 
 export type Callback<C = Closure> = C | Native<C>;
 
-/**
- * Stands for the function of a `flatMapValues` over a cogroup. A task does the two as one step, and makes no groups.
- * It keeps this shape, `inner` included, because journals hold a digest of each plan: stored runs must still resume.
- */
+/** Stands for the function of a `flatMapValues` over a cogroup. A task does the two as one step, and makes no groups. */
 export interface Join {
   readonly native: 'join';
   readonly arg: JoinKind;
-  readonly inner: undefined;
 }
 
 export function isJoin<C extends object>(f: Callback<C> | Join): f is Join {
@@ -91,6 +87,11 @@ export type Action<C = Closure> =
 
 export interface StagePlan {
   readonly stage: number;
+  /**
+   * Its place among the job's own stages, which seeds `Math.random`. Stages that the engine adds or repeats do not
+   * count, so a fault or `--reuse` never changes a draw.
+   */
+  readonly ordinal: number;
   readonly nodes: readonly PlanNode[];
   readonly action: Action;
   /** The job's classes. */
@@ -98,6 +99,8 @@ export interface StagePlan {
   /** The `import()` expressions that the driver has run. */
   readonly imports: readonly string[];
   readonly broadcasts: readonly (readonly [id: number, value: Blob])[];
+  /** The ids of its accumulators. */
+  readonly accumulators: readonly number[];
   readonly parameters: StageParameters;
   /** A pass that the engine added: its pushes and accumulator updates are dropped. */
   readonly isSilent: boolean;
@@ -109,7 +112,10 @@ export interface Attempt {
   readonly attempt: number;
 }
 
-/** All that an attempt did. None of it counts unless the driver records this attempt as the winner. */
+/**
+ * All that an attempt did. None of it counts unless the driver records this attempt as the winner.
+ * It names caches, accumulators and models by their places in the plan, so that another run can take it over.
+ */
 export interface TaskOutput {
   /** Frames for `collect` and `fold`, the shuffle's object for `shuffle`, and otherwise one encoded value. */
   readonly result: Blob;
@@ -117,15 +123,19 @@ export interface TaskOutput {
   readonly offsets?: Blob;
   readonly accumulators?: Blob;
   readonly parameterWrites?: Blob;
-  readonly cached: readonly (readonly [rdd: number, partition: number, stored: Blob])[];
+  readonly cached: readonly (readonly [node: number, partition: number, stored: Blob])[];
   /** Malformed records that readers skipped. */
   readonly skipped: number;
-  /** Set by a silent pass whose callbacks drew from `Math.random`: the real pass would see other records. */
+  /** Its callbacks drew from `Math.random`, so another stage would see other records. */
   readonly isRandom?: boolean;
+  /** Its callbacks pulled from a model. */
+  readonly hasPulled?: boolean;
 }
 
 export interface TaskFailure extends ErrorReport {
   readonly isPermanent: boolean;
+  /** The key of the scratch object that it found damaged or missing. */
+  readonly damagedKey?: string;
 }
 
 /** It has `output` or `failure`. A worker that died leaves no logs, stats or usage. */

@@ -32,6 +32,8 @@ export interface StageSummary {
   readonly operators: readonly string[];
   /** The stages whose shuffle output or cache it reads. */
   readonly parents: readonly number[];
+  /** It was taken over from another run, and runs no task. */
+  readonly isReused?: boolean;
 }
 
 interface TaskAddress {

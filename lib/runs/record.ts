@@ -4,8 +4,8 @@ import { costOf } from './cost.ts';
 import type { Pricing } from './prices.ts';
 import { noUsage, requestCount, type Usage } from './usage.ts';
 
-/** The format of a run's record, journal and scratch data. */
-export const RUN_FORMAT = 1;
+/** The format of a run's record and of its journal's pages. */
+export const RUN_FORMAT = 2;
 
 export const BACKEND_NAMES = ['local', 'localstack', 'aws'] as const;
 export type BackendName = (typeof BACKEND_NAMES)[number];
@@ -34,6 +34,8 @@ export interface RunSettings {
   readonly taskTimeoutMs?: number;
   /** The variables that `--env` named. Their values are never part of a record. */
   readonly envNames: readonly string[];
+  /** The id of the run whose finished stages this one takes over. */
+  readonly reuse?: string;
 }
 
 /** The settings that `resume` may change. */
@@ -41,6 +43,8 @@ export type Adjustable = Partial<Pick<RunSettings, 'parallelism' | 'memoryBytes'
 
 export interface Progress {
   stages: number;
+  /** How many of `stages` were taken over from another run, and so had no tasks. Absent in format 1. */
+  reusedStages?: number;
   tasks: number;
   attempts: number;
   usage: Usage;
@@ -87,6 +91,8 @@ export interface RunDocument {
   readonly error?: ErrorReport;
   readonly metrics: {
     readonly stages: number;
+    /** How many of `stages` were taken over with `--reuse`. */
+    readonly reusedStages: number;
     readonly tasks: number;
     readonly attempts: number;
     readonly wallMs: number;
@@ -96,14 +102,22 @@ export interface RunDocument {
 }
 
 export function toDocument(record: RunRecord, result: unknown, nowMs: number): RunDocument {
-  const { stages, tasks, attempts, usage } = record.progress;
+  const { stages, reusedStages = 0, tasks, attempts, usage } = record.progress;
   const wallMs = wallMsOf(record, nowMs);
   return {
     runId: record.runId,
     status: record.status,
     result: result ?? null,
     ...(record.error && { error: record.error }),
-    metrics: { stages, tasks, attempts, wallMs, requests: requestCount(usage), costUsd: costUsdOf(record) },
+    metrics: {
+      stages,
+      reusedStages,
+      tasks,
+      attempts,
+      wallMs,
+      requests: requestCount(usage),
+      costUsd: costUsdOf(record),
+    },
   };
 }
 

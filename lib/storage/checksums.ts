@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
+import { fetchAhead } from '../base/concurrency.ts';
 import { asBuffer } from '../codec/bytes.ts';
-import type { ByteRange } from './storage.ts';
+import type { ByteRange, FileInfo, Storage } from './storage.ts';
 
 /**
  * A scratch object is stored in blocks, each followed by its CRC-32, so that any range of it can be checked alone.
@@ -11,6 +12,7 @@ const BLOCK_BYTES = 4096;
 const CHECKSUM_BYTES = 4;
 const STORED_BLOCK_BYTES = BLOCK_BYTES + CHECKSUM_BYTES;
 const BLOCKS_PER_WRITE = 128;
+const FILE_RANGE_BYTES = 4 * 2 ** 20;
 
 function storedSize(size: number): number {
   return size + CHECKSUM_BYTES * Math.ceil(size / BLOCK_BYTES);
@@ -18,6 +20,8 @@ function storedSize(size: number): number {
 
 /** Adds checksums to a stream of bytes. What `write` is given is overwritten once it returns, except by `finish`. */
 export class BlockWriter {
+  /** Of all the blocks so far. */
+  checksum = 0;
   private readonly buffer: Buffer;
   private blockStart = 0;
   private filled = 0;
@@ -47,6 +51,7 @@ export class BlockWriter {
 
   private endBlock(): void {
     const checksum = crc32(this.buffer.subarray(this.blockStart, this.filled), ++this.blocks);
+    this.checksum = (Math.imul(this.checksum, 31) + checksum) >>> 0;
     this.blockStart = this.filled = this.buffer.writeUInt32LE(checksum, this.filled);
     if (this.filled < this.buffer.length) return;
     this.write(this.buffer);
@@ -89,4 +94,19 @@ export function checkedBytes(stored: Uint8Array, { start, end }: ByteRange): Uin
   const skipped = start % BLOCK_BYTES;
   if (size < skipped + end - start) return undefined;
   return new Uint8Array(stored.buffer, stored.byteOffset + skipped, end - start);
+}
+
+/** Carries a CRC-32 on. zlib answers 0 for an empty array that has no memory, whatever it is to start from. */
+export function addToChecksum(checksum: number, bytes: Uint8Array): number {
+  return bytes.length === 0 ? checksum : crc32(bytes, checksum);
+}
+
+/** The CRC-32 of a file that is stored as it is. */
+export async function checksumOfFile(storage: Storage, { path, size, version }: FileInfo): Promise<number> {
+  const starts = Array.from({ length: Math.ceil(size / FILE_RANGE_BYTES) }, (_, at) => at * FILE_RANGE_BYTES);
+  const read = (start: number): Promise<Uint8Array> =>
+    storage.read(path, { start, end: start + FILE_RANGE_BYTES }, version);
+  let checksum = 0;
+  for await (const bytes of fetchAhead(starts, 2, read)) checksum = addToChecksum(checksum, bytes);
+  return checksum;
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { fetchAhead } from '../base/concurrency.ts';
-import { PermanentError } from '../base/errors.ts';
+import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
+import { BackendError, PermanentError } from '../base/errors.ts';
 import { FrameSplitter } from '../codec/bytes.ts';
 import { checkedBytes, storedRange, withChecksums } from './checksums.ts';
 import { type ByteRange, FileMissing, type Storage } from './storage.ts';
@@ -10,6 +10,8 @@ export type Blob = Uint8Array | StoredBlob;
 
 export interface StoredBlob extends ByteRange {
   readonly key: string;
+  /** Of the whole object, when a task gathered it. */
+  readonly checksum?: number;
 }
 
 /** A blob for each partition. A task fetches its own alone. */
@@ -18,6 +20,7 @@ export type BlobTable = readonly Blob[] | { readonly key: string; readonly offse
 /** The most that rides along in a stage's plan or a task's outcome. */
 export const INLINE_BYTES = 8 * 1024;
 const RANGE_BYTES = 4 * 2 ** 20;
+const READS_AT_ONCE = 32;
 const READS_AHEAD = 16;
 const BYTES_AHEAD = 32 * 2 ** 20;
 
@@ -49,6 +52,11 @@ export class DamagedData extends PermanentError {
   ) {
     super(`the run's intermediate file ${path} is damaged or missing`);
   }
+}
+
+/** A fault that says nothing about the job. The job never sees it, and the journal does not record it. */
+export function isEngineFault(error: unknown): boolean {
+  return error instanceof BackendError || error instanceof DamagedData;
 }
 
 export function keysOfBlobs(blobs: readonly (Blob | undefined)[]): string[] {
@@ -110,6 +118,10 @@ export class Scratch {
     const bytes = stored && checkedBytes(stored, blob);
     if (!bytes) throw new DamagedData(blob.key, path);
     return bytes;
+  }
+
+  getAll(blobs: readonly Blob[]): Promise<Uint8Array[]> {
+    return mapConcurrently(blobs, READS_AT_ONCE, (blob) => this.get(blob));
   }
 
   async has(key: string): Promise<boolean> {

@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { crc32 } from 'node:zlib';
 import { codeOf, PermanentError } from '../base/errors.ts';
-import { BlockWriter, withChecksums } from './checksums.ts';
+import { addToChecksum, BlockWriter } from './checksums.ts';
 import { readExactly, writeAll } from './disk.ts';
 import { type Blob, freshName, INLINE_BYTES, type Scratch } from './scratch.ts';
 import type { ByteRange } from './storage.ts';
@@ -84,7 +83,7 @@ export class Spool {
     }
     if (!this.onDisk) {
       const file = this.spills.create();
-      this.onDisk = { file, writer: this.writerTo(file) };
+      this.onDisk = { file, writer: this.writerTo((stored) => file.append(stored)) };
     }
     for (const chunk of [...this.chunks, bytes]) this.onDisk.writer.append(chunk);
     this.chunks = [];
@@ -93,38 +92,34 @@ export class Spool {
   async store(scratch: Scratch, label: string, inlineBytes: number = INLINE_BYTES): Promise<Blob> {
     if (this.size <= inlineBytes) return new Uint8Array(Buffer.concat(this.chunks));
     const name = freshName(label);
-    this.onDisk?.writer.finish();
-    if (this.onDisk) await scratch.storage.upload(scratch.pathOf(name), this.onDisk.file.path, 'move');
-    else await scratch.storage.write(scratch.pathOf(name), this.storedForm(this.chunks));
-    return { key: scratch.keyOf(name), start: 0, end: this.size };
+    const { file, writer } = this.onDisk ?? {};
+    const stored: Uint8Array[] = [];
+    const sink = writer ?? this.writerTo((bytes) => stored.push(bytes), this.size);
+    for (const chunk of this.chunks) sink.append(chunk);
+    sink.finish();
+    if (file) await scratch.storage.upload(scratch.pathOf(name), file.path, 'move');
+    else await scratch.storage.write(scratch.pathOf(name), stored.length === 1 ? stored[0] : Buffer.concat(stored));
+    return { key: scratch.keyOf(name), start: 0, end: this.size, checksum: sink.checksum };
   }
 
-  protected writerTo(file: SpillFile): ByteSink {
-    return new BlockWriter((bytes) => file.append(bytes));
-  }
-
-  protected storedForm(chunks: readonly Uint8Array[]): Uint8Array {
-    return withChecksums(chunks);
+  /** With `size`, all that is to come fits in memory. */
+  protected writerTo(write: (stored: Uint8Array) => void, size?: number): ByteSink {
+    return new BlockWriter(write, size);
   }
 }
 
-type ByteSink = Pick<BlockWriter, 'append' | 'finish'>;
+type ByteSink = Pick<BlockWriter, 'append' | 'finish' | 'checksum'>;
 
-/** A file of a saved output. It is stored as it is, to be linked or copied into place, so its checksum is kept apart. */
+/** A file of a saved output. It is stored as it is, to be linked or copied into place, and has one CRC-32 in its blob. */
 export class PartSpool extends Spool {
-  checksum = 0;
-
-  override append(bytes: Uint8Array): void {
-    // zlib answers 0 for an empty array that has no memory, whatever it is to start from.
-    if (bytes.length > 0) this.checksum = crc32(bytes, this.checksum);
-    super.append(bytes);
-  }
-
-  protected override writerTo(file: SpillFile): ByteSink {
-    return { append: (bytes) => file.append(bytes), finish: () => {} };
-  }
-
-  protected override storedForm(chunks: readonly Uint8Array[]): Uint8Array {
-    return Buffer.concat(chunks);
+  protected override writerTo(write: (stored: Uint8Array) => void): ByteSink {
+    return {
+      checksum: 0,
+      append(bytes: Uint8Array): void {
+        this.checksum = addToChecksum(this.checksum, bytes);
+        write(bytes);
+      },
+      finish: () => {},
+    };
   }
 }

@@ -98,7 +98,7 @@ async function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<Sav
   const shape = writer.finish();
   task.stats.bytesOut += spool.size;
   const contents = await spool.store(task.scratch, `part-${task.partition}`, INLINE_PART_BYTES);
-  return { contents, checksum: spool instanceof PartSpool ? spool.checksum : undefined, shape };
+  return { contents, shape };
 }
 
 async function count(task: TaskScope): Promise<number> {

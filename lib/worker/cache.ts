@@ -3,6 +3,7 @@ import type { Operator } from '../plan/stage.ts';
 import type { Consumer } from '../shuffle/workspace.ts';
 import { type Blob, blobSize } from '../storage/scratch.ts';
 import { Spool } from '../storage/spool.ts';
+import { withOwnDraws } from './draws.ts';
 import type { Batch } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 
@@ -11,8 +12,11 @@ import type { TaskScope } from './scope.ts';
 export type CacheOperator = Extract<Operator, { kind: 'cache' }>;
 
 /** A task may need one partition twice, as a self-join does. */
-export function storedPartition(task: TaskScope, { rdd, stored }: CacheOperator, partition: number): Blob | undefined {
-  return stored[partition] ?? task.cached.find((entry) => entry[0] === rdd && entry[1] === partition)?.[2];
+export function storedPartition(task: TaskScope, operator: CacheOperator, partition: number): Blob | undefined {
+  return (
+    operator.stored[partition] ??
+    task.cached.find((entry) => task.plan.nodes[entry[0]].operator === operator && entry[1] === partition)?.[2]
+  );
 }
 
 /** A partition that this task has just computed was counted as it came in. */
@@ -80,22 +84,25 @@ export async function readPartition(task: TaskScope, rdd: number, stored: Blob, 
  */
 export async function storePartition(
   task: TaskScope,
-  rdd: number,
+  operator: CacheOperator,
   partition: number,
   isCompact: boolean,
   compute: (consume: Consumer) => Promise<void>,
 ): Promise<Blob> {
+  const { rdd } = operator;
+  const node = task.plan.nodes.findIndex((each) => each.operator === operator);
   const spool = new Spool(task.spills);
   const keeper = new Keeper(task, rdd);
-  await compute((batch) => {
+  const store: Consumer = (batch) => {
     const frame = task.codec.lendFrame(batch);
     spool.append(frame);
     if (isCompact) keeper.add(batch);
     else if (keeper.hasRoom) for (const [copy] of task.codec.decodeFrames(frame)) keeper.add(copy);
-  });
+  };
+  await withOwnDraws([task.settings.seed, task.plan.ordinal, partition, node], () => compute(store));
   const stored = await spool.store(task.scratch, `cache-${rdd}-${partition}`, 0);
   keeper.keep(stored);
   task.stats.bytesOut += spool.size;
-  task.cached.push([rdd, partition, stored]);
+  task.cached.push([node, partition, stored]);
   return stored;
 }

@@ -146,7 +146,7 @@ export class Computation {
     // That reader's rows are views on typed blocks, as decoded ones are.
     const isCompact = source.kind === 'files' && source.options.format === 'libsvm';
     const compute = (consume: Consumer): Promise<void> => this.run(parent, partition, inBatchesTo(consume));
-    return storePartition(this.task, operator.rdd, partition, isCompact, compute);
+    return storePartition(this.task, operator, partition, isCompact, compute);
   }
 
   private async decode(blobs: readonly Blob[], consume: (columns: unknown[][]) => void): Promise<void> {

@@ -7,11 +7,6 @@ import type { Fn } from './fuse.ts';
 
 /** A task's counterparts of broadcasts and accumulators. */
 
-export interface AccumulatorState {
-  readonly id: number;
-  readonly add: Fn | undefined;
-}
-
 /**
  * What one attempt added to each accumulator. A total starts from the first value added and not from the zero, so
  * that an accumulator which starts at 10 counts that 10 once.
@@ -21,7 +16,7 @@ export class TaskAccumulators {
 
   constructor(private readonly codec: Codec) {}
 
-  handle({ id, add = addNumbers }: AccumulatorState): object {
+  handle(id: number, add: Fn = addNumbers): object {
     const total = this.totals.get(id) ?? { isStarted: false, value: undefined };
     this.totals.set(id, total);
     return {
@@ -35,9 +30,12 @@ export class TaskAccumulators {
     };
   }
 
-  encode(): Uint8Array | undefined {
+  /** `ids` are those of the stage's accumulators. */
+  encode(ids: readonly number[]): Uint8Array | undefined {
     if (this.totals.size === 0) return undefined;
-    const updates = [...this.totals].filter(([, total]) => total.isStarted).map(([id, { value }]) => [id, value]);
+    const updates = [...this.totals]
+      .filter(([, total]) => total.isStarted)
+      .map(([id, { value }]) => [ids.indexOf(id), value]);
     return updates.length > 0 ? this.codec.encode(updates) : undefined;
   }
 }

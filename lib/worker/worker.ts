@@ -3,7 +3,6 @@ import { vectorOrMatrix } from '../api/big-matrix.ts';
 import { jobApi } from '../api/job-api.ts';
 import { setTaskContext } from '../api/task-context.ts';
 import { PermanentError } from '../base/errors.ts';
-import { type Random, seededRandom } from '../base/random.ts';
 import { limitViews } from '../base/substrings.ts';
 import type { Script } from '../closures/bundle.ts';
 import type { Closure } from '../closures/closure.ts';
@@ -22,14 +21,16 @@ import type { LogLine, TaskStats } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Meter } from '../runs/usage.ts';
 import type { Scratch } from '../storage/scratch.ts';
+import { DamagedData } from '../storage/scratch.ts';
 import { SpillFolder } from '../storage/spool.ts';
 import { runAction } from './actions.ts';
+import { draw, hasDrawn, reseed } from './draws.ts';
 import type { Fn, NamedFn } from './fuse.ts';
 import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
 import { MemoryCache } from './memory-cache.ts';
 import type { Batch } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
-import { type AccumulatorState, TaskAccumulators, WorkerBroadcasts } from './shared-variables.ts';
+import { TaskAccumulators, WorkerBroadcasts } from './shared-variables.ts';
 import { isInOtherRun, StrayErrors } from './stray-errors.ts';
 
 /** Shares of a worker's memory. A task may have two or three operators holding data at once. */
@@ -56,24 +57,13 @@ const host = {
   name: randomBytes(4).toString('hex'),
   isCold: true,
   hasGlobals: false,
-  seeds: [] as readonly number[],
-  /** Made from `seeds` at the first draw. */
-  random: undefined as Random | undefined,
   logs: [] as LogLine[],
   partitions: new MemoryCache<readonly Batch[]>(0),
 };
 
-function reseed(...seeds: readonly number[]): void {
-  host.seeds = seeds;
-  host.random = undefined;
-}
-
 function takeOverGlobals(): void {
   host.hasGlobals = true;
-  Math.random = () => {
-    host.random ??= seededRandom(...host.seeds);
-    return host.random();
-  };
+  Math.random = draw;
   redirectConsole(({ stream, text }) => {
     if (isInOtherRun()) return;
     const { logs } = host;
@@ -127,13 +117,14 @@ export class TaskWorker {
         if (plan.imports.length > 0) await this.strayErrors.topLevel(() => this.factories.import(plan.imports));
         activeBefore = activeWork();
         host.logs = [];
-        reseed(settings.seed, plan.stage, partition);
+        reseed(settings.seed, plan.ordinal, partition);
         host.partitions.budgetBytes = settings.memoryBytes * CACHE_SHARE;
         setTaskContext({ ...name, attempt });
         return this.execute(plan, { partition, attempt }, stats, spills);
       });
     } catch (error) {
       failure = { ...this.script.report(error), isPermanent: !this.hasCrashed && error instanceof PermanentError };
+      if (error instanceof DamagedData) failure = { ...failure, damagedKey: error.key };
     }
     // `take` stops a task in mid-read, so what is still active then is no fault of the job's.
     const ranToEnd = !failure && !(plan.action.kind === 'collect' && plan.action.limit !== undefined);
@@ -181,11 +172,11 @@ export class TaskWorker {
       attempt,
       stats,
     });
-    const reviveHandle: HandleReviver = (kind, state) => {
-      if (kind === 'accumulator') return accumulators.handle(state as AccumulatorState);
+    const reviveHandle: HandleReviver = (kind, id, state) => {
+      if (kind === 'accumulator') return accumulators.handle(id, state as Fn | undefined);
       return kind === 'broadcast'
-        ? this.broadcasts.handle(state as number)
-        : parameters.handle(state as HandleState, revive, vectorOrMatrix);
+        ? this.broadcasts.handle(id)
+        : parameters.handle(id, state as HandleState, revive, vectorOrMatrix);
     };
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => this.factories.revive(closure, reviveHandle);
     const callback = (source: Callback, ofPartition: number): NamedFn => {
@@ -214,9 +205,11 @@ export class TaskWorker {
     };
     limitViews(task.budgetBytes);
     const result = await runAction(task);
-    if (plan.isSilent) return { ...result, cached: [], skipped: 0, isRandom: host.random !== undefined };
-    const updates = accumulators.encode();
-    let output: TaskOutput = { cached: task.cached, skipped: task.skipped, ...result };
+    let output: TaskOutput = { cached: task.cached, skipped: plan.isSilent ? 0 : task.skipped, ...result };
+    if (hasDrawn()) output = { ...output, isRandom: true };
+    if (stats.cellsPulled > 0) output = { ...output, hasPulled: true };
+    if (plan.isSilent) return output;
+    const updates = accumulators.encode(plan.accumulators);
     if (updates) output = { ...output, accumulators: await scratch.put('accumulators', updates) };
     return parameters.isUsed ? { ...output, parameterWrites: await parameters.finish() } : output;
   }

@@ -5,6 +5,7 @@ import { checkFaultFree, runEventful } from '../support/eventful.ts';
 import { jobWith } from '../support/files.ts';
 import { countBy, gatewayScope } from '../support/gateway.ts';
 import { run } from '../support/run.ts';
+import { arrayOf } from '../support/streams.ts';
 
 /** KINDLING_FAULT_SWEEP=1 runs 20 seeds, and kills Drive at each of its writes in a run of its own. */
 const isSweep = Boolean(process.env.KINDLING_FAULT_SWEEP);
@@ -126,7 +127,11 @@ describe.concurrent('the answer is the same, bit for bit', () => {
     const { scope, runId, log } = await survive({ rules: [late('^task', 9), late('^drive', 2)] });
     const [output] = log.find(({ target }) => target.endsWith('_SUCCESS')).target.match(/.*(?=\/_SUCCESS)/);
     const state = () =>
-      Promise.all([services.records.get(runId), services.s3.list(`s3://${output}`), services.journal(runId).read(0)]);
+      Promise.all([
+        services.records.get(runId),
+        services.s3.list(`s3://${output}`),
+        arrayOf(services.journal(runId).read(0)),
+      ]);
     const before = await state();
     await scope.set({});
     await allAnswered(scope, 'late', 2);

@@ -7,6 +7,7 @@ import { JournalFile } from '../../lib/backends/local/journal-file.ts';
 import { RunFolder } from '../../lib/backends/local/run-folder.ts';
 import { folderWith } from '../support/files.ts';
 import { cli, startCli } from '../support/run.ts';
+import { arrayOf } from '../support/streams.ts';
 import { gatedJob, json, RUN_ID, TWO_STAGES_RESULT, twoStages, until } from './gated.ts';
 
 async function startUntil(args, condition, options) {
@@ -112,7 +113,7 @@ test('a holder on another machine loses its claim by silence, and can then write
   expect([latestClaim(folder).isHeld, await journal.append(0, page)]).toEqual([true, true]);
   silence();
   expect([latestClaim(folder).isHeld, claim(folder, 1), await journal.append(1, page)]).toEqual([false, true, false]);
-  expect(await journal.read(0)).toHaveLength(1);
+  expect(await arrayOf(journal.read(0))).toHaveLength(1);
 });
 
 test('a home that cannot be made is wrong set-up', async () => {

@@ -9,7 +9,11 @@ class Killed extends Error {}
 async function journalOn(pages, dying = {}) {
   let writes = 0;
   const store = {
-    read: async (from) => pages.slice(from).map(({ state }) => state),
+    async *read(from) {
+      for (const { state } of pages.slice(from)) yield state;
+    },
+    last: async () => pages.at(-1)?.state,
+    flush: async () => {},
     append: async (number, page) => {
       const isFatal = writes++ === dying.at;
       if (isFatal && dying.when === 'before') throw new Killed();
@@ -27,7 +31,7 @@ async function journalOn(pages, dying = {}) {
     observe: () => {},
   };
   const journal = new Journal(ports, (error) => Promise.reject(error));
-  await journal.catchUp();
+  await journal.open();
   return journal;
 }
 
@@ -41,7 +45,7 @@ async function program(journal) {
       learned.push(String(value));
       journal.emit({ kind: 'log', stream: 'stdout', text: String(value) });
     }
-    if (!journal.isReplaying) await journal.commit();
+    await journal.commit();
   }
   return learned;
 }

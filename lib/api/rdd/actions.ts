@@ -1,7 +1,6 @@
-import type { Captured } from '../../closures/closure.ts';
+import type { Call, Captured } from '../../closures/closure.ts';
 import { estimateItems } from '../../codec/size.ts';
 import type { Scheduler } from '../../driver/scheduler.ts';
-import type { Call } from '../../driver/session.ts';
 import { hashKey, partitionOfHash } from '../../keys/hash.ts';
 import type { Compare } from '../../keys/order.ts';
 import { ValueMap } from '../../keys/value-map.ts';

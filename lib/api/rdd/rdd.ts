@@ -1,9 +1,24 @@
+import { inspect, types } from 'node:util';
 import { requireInteger, show } from '../../base/errors.ts';
-import { reportCache } from '../../driver/caches.ts';
+import { DRIVER_ONLY } from '../../closures/closure.ts';
+import { unpersist } from '../../driver/caches.ts';
+import type { Scheduler } from '../../driver/scheduler.ts';
+import { isOutsideReplay } from '../../driver/session.ts';
+import type { OutputFormat } from '../../formats/format.ts';
+import { checkedPath, checkedSaveOptions } from '../../formats/options.ts';
+import type { CsvSaveOptions, ParquetSaveOptions, SaveOptions } from '../../formats/public.ts';
+import type { Compare } from '../../keys/order.ts';
+import { ValueMap } from '../../keys/value-map.ts';
 import { explain } from '../../plan/explain.ts';
-import { checkedFlag, checkedSeed, partitionCount } from './rdd-core.ts';
-import { RddWide } from './rdd-wide.ts';
-import type { Item, Pair } from './records.ts';
+import { emptyCache, type Lineage } from '../../plan/lineage.ts';
+import { comparator, requirePair } from '../../plan/natives.ts';
+import type { Context } from '../context.ts';
+import { ActionRun } from './actions.ts';
+import { checkedFlag, checkedSeed, Derivation, LINEAGE, partitionCount } from './derivation.ts';
+import type { Item, Pair, Reducer } from './records.ts';
+import { Save } from './save.ts';
+import { type Histogram, histogram, type Stats, stats, sum } from './statistics.ts';
+import { takeSample } from './take-sample.ts';
 
 /** What a partition function may return. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is typed `void`
@@ -11,8 +26,64 @@ type Produced<U> = Iterable<U> | AsyncIterable<U> | void | Promise<Iterable<U> |
 
 const MAP_ASYNC_CONCURRENCY = 16;
 
+/** @internal */
+export const contexts = new WeakMap<Scheduler, Context>();
+
 /** A lazy, partitioned collection. Transformations return at once; actions run them. */
-export class RDD<T> extends RddWide<T> {
+export class RDD<T> {
+  /** @internal */
+  readonly [DRIVER_ONLY]: string = 'an RDD';
+  private readonly lineage: Lineage;
+  private readonly scheduler: Scheduler;
+
+  /** @internal */
+  constructor(scheduler: Scheduler, lineage: Lineage) {
+    this.scheduler = scheduler;
+    this.lineage = lineage;
+  }
+
+  /** The context that this RDD came from. A library that is handed an RDD reaches the parameter store through it. */
+  get context(): Context {
+    return contexts.get(this.scheduler) as Context;
+  }
+
+  /** @internal */
+  get [LINEAGE](): Lineage {
+    return this.lineage;
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `RDD #${this.lineage.id} ${this.lineage.name}`;
+  }
+
+  /** Keeps each partition once an action has computed it. Callbacks must not change cached records. */
+  cache(): this {
+    this.scheduler.session.enqueue(() => {
+      this.lineage.cache ??= emptyCache();
+    });
+    return this;
+  }
+
+  unpersist(): this {
+    const { session } = this.scheduler;
+    session.enqueue(() => unpersist(session, this.lineage));
+    return this;
+  }
+
+  /** The name that `explain` and the web page show. */
+  setName(name: string): this {
+    this.lineage.name = String(name);
+    return this;
+  }
+
+  /** The lineage as text. Partition counts appear once an action has worked them out. */
+  explain(): string {
+    return explain(this.lineage);
+  }
+
+  // Transformations that keep to their partition.
+
   map<U extends Item>(f: (record: T) => U): RDD<U> {
     return this.derive('map', (d, self) => d.records(self, 'map', d.fn(f)));
   }
@@ -168,31 +239,376 @@ export class RDD<T> extends RddWide<T> {
     return this.derive('cartesian', (d, self) => d.node({ kind: 'cartesian' }, self, d.input(other)));
   }
 
-  /** Keeps each partition once an action has computed it. Callbacks must not change cached records. */
-  cache(): this {
-    this.scheduler.session.enqueue(() => {
-      this.lineage.cache ??= { stored: [], storedCount: 0 };
+  // Transformations that shuffle, unless their input's keys are in place already.
+
+  /** Deals the records evenly over `partitions`. */
+  repartition(partitions: number): RDD<T> {
+    const distribution = { kind: 'roundRobin', partitions: partitionCount(partitions) } as const;
+    return this.derive('repartition', (d, self) => d.node({ kind: 'exchange', distribution }, self));
+  }
+
+  /** Places pairs by the hash of their key, or by `keyToPartition` modulo `partitions`. */
+  partitionBy<K, V>(this: RDD<Pair<K, V>>, partitions: number, keyToPartition?: (key: K) => number): RDD<[K, V]> {
+    return this.derive('partitionBy', (d, self) => {
+      const placement = { partitions: partitionCount(partitions), f: keyToPartition && d.fn(keyToPartition) };
+      return d.node({ kind: 'exchange', distribution: { kind: 'byKey', placement, peers: [self] } }, self);
     });
-    return this;
   }
 
-  unpersist(): this {
-    this.scheduler.session.enqueue(() => {
-      const wasStored = this.lineage.cache?.storedCount;
-      this.lineage.cache = undefined;
-      if (wasStored) reportCache(this.scheduler.session, this.lineage);
+  distinct(partitions?: number): RDD<T> {
+    const first = { native: 'first' } as const;
+    return this.derive('distinct', (d, self) =>
+      d.records(d.combine(d.asKeys(self), { add: first, merge: first }, partitions), 'map', { native: 'key' }),
+    );
+  }
+
+  groupBy<K extends Item>(f: (record: T) => K, partitions?: number): RDD<[K, T[]]> {
+    return this.derive('groupBy', (d, self) => d.group(d.records(self, 'keyBy', d.fn(f)), partitions));
+  }
+
+  /** Each key's values must fit in one task's memory. */
+  groupByKey<K, V>(this: RDD<Pair<K, V>>, partitions?: number): RDD<[K, V[]]> {
+    return this.derive('groupByKey', (d, self) => d.group(self, partitions));
+  }
+
+  /** `f` must be associative. It may add into its first argument and return that. */
+  reduceByKey<K, V>(this: RDD<Pair<K, V>>, f: Reducer<V>, partitions?: number): RDD<[K, V]> {
+    return this.derive('reduceByKey', (d, self) => {
+      const add = d.fn(f);
+      return d.combine(self, { add, merge: add }, partitions);
     });
-    return this;
   }
 
-  /** The name that `explain` and the web page show. */
-  setName(name: string): this {
-    this.lineage.name = String(name);
-    return this;
+  foldByKey<K, V>(this: RDD<Pair<K, V>>, zero: V, f: Reducer<V>, partitions?: number): RDD<[K, V]> {
+    return this.derive('foldByKey', (d, self) => {
+      const add = d.fn(f);
+      return d.combine(self, { zero: d.zero(zero), add, merge: add }, partitions);
+    });
   }
 
-  /** The lineage as text. Partition counts appear once an action has worked them out. */
-  explain(): string {
-    return explain(this.lineage);
+  /** Each key starts from its own copy of `zero`, in each partition. */
+  aggregateByKey<K, V, U>(
+    this: RDD<Pair<K, V>>,
+    zero: U,
+    seq: Reducer<U, V>,
+    comb: Reducer<U>,
+    partitions?: number,
+  ): RDD<[K, U]> {
+    return this.derive('aggregateByKey', (d, self) =>
+      d.combine(self, { zero: d.zero(zero), add: d.fn(seq), merge: d.fn(comb) }, partitions),
+    );
+  }
+
+  combineByKey<K, V, U>(
+    this: RDD<Pair<K, V>>,
+    create: (value: V) => U,
+    add: Reducer<U, V>,
+    merge: Reducer<U>,
+    partitions?: number,
+  ): RDD<[K, U]> {
+    return this.derive('combineByKey', (d, self) =>
+      d.combine(self, { create: d.fn(create), add: d.fn(add), merge: d.fn(merge) }, partitions),
+    );
+  }
+
+  /** A stable sort by a number, string or date, or by an array of them. */
+  sortBy(f: (record: T) => unknown, ascending = true, partitions?: number): RDD<T> {
+    return this.derive('sortBy', (d, self) =>
+      d.sort(d.records(self, 'keyBy', d.sortKey(f)), ascending, partitions, false),
+    );
+  }
+
+  sortByKey<K, V>(this: RDD<Pair<K, V>>, ascending = true, partitions?: number): RDD<[K, V]> {
+    return this.derive('sortByKey', (d, self) => d.sort(self, ascending, partitions, true));
+  }
+
+  /** For each key of either RDD, its values in this one and its values in the other. */
+  cogroup<K, V, W>(this: RDD<Pair<K, V>>, other: RDD<Pair<K, W>>, partitions?: number): RDD<[K, [V[], W[]]]> {
+    return this.derive('cogroup', (d, self) => d.cogroup([self, d.input(other)], partitions));
+  }
+
+  join<K, V, W>(this: RDD<Pair<K, V>>, other: RDD<Pair<K, W>>, partitions?: number): RDD<[K, [V, W]]> {
+    return this.derive('join', (d, self) => d.join(self, other, { keepsLeft: false, keepsRight: false }, partitions));
+  }
+
+  leftOuterJoin<K, V, W>(this: RDD<Pair<K, V>>, other: RDD<Pair<K, W>>, partitions?: number): RDD<[K, [V, W | null]]> {
+    return this.derive('leftOuterJoin', (d, self) =>
+      d.join(self, other, { keepsLeft: true, keepsRight: false }, partitions),
+    );
+  }
+
+  rightOuterJoin<K, V, W>(this: RDD<Pair<K, V>>, other: RDD<Pair<K, W>>, partitions?: number): RDD<[K, [V | null, W]]> {
+    return this.derive('rightOuterJoin', (d, self) =>
+      d.join(self, other, { keepsLeft: false, keepsRight: true }, partitions),
+    );
+  }
+
+  fullOuterJoin<K, V, W>(
+    this: RDD<Pair<K, V>>,
+    other: RDD<Pair<K, W>>,
+    partitions?: number,
+  ): RDD<[K, [V | null, W | null]]> {
+    return this.derive('fullOuterJoin', (d, self) =>
+      d.join(self, other, { keepsLeft: true, keepsRight: true }, partitions),
+    );
+  }
+
+  /** The distinct records that are in both. */
+  intersection(other: RDD<T>, partitions?: number): RDD<T> {
+    return this.derive('intersection', (d, self) => {
+      const groups = d.cogroup([d.asKeys(self), d.asKeys(d.input(other))], partitions);
+      return d.records(d.records(groups, 'filter', { native: 'onBothSides' }), 'map', { native: 'key' });
+    });
+  }
+
+  /** The records that are not in `other`, repeats included. */
+  subtract(other: RDD<T>, partitions?: number): RDD<T> {
+    return this.derive('subtract', (d, self) =>
+      d.records(d.subtractByKey(d.asKeys(self), d.asKeys(d.input(other)), partitions), 'map', { native: 'key' }),
+    );
+  }
+
+  subtractByKey<K, V>(this: RDD<Pair<K, V>>, other: RDD<Pair<K, unknown>>, partitions?: number): RDD<[K, V]> {
+    return this.derive('subtractByKey', (d, self) => d.subtractByKey(self, d.input(other), partitions));
+  }
+
+  // Actions. Each runs after all that were called before it, awaited or not.
+
+  /** Every record, in order. */
+  collect(): Promise<T[]> {
+    return this.act('collect', () => (run) => run.collect<T>());
+  }
+
+  /** The pairs as a map that compares keys by value. The last value of a key wins. */
+  collectAsMap<K, V>(this: RDD<Pair<K, V>>): Promise<Map<K, V>> {
+    return this.act('collectAsMap', () => async (run) => {
+      const map = new ValueMap<K, V>();
+      for (const record of await run.collect()) map.set(...(requirePair(record) as [K, V]));
+      return map;
+    });
+  }
+
+  count(): Promise<number> {
+    return this.act('count', () => (run) => run.count());
+  }
+
+  countByValue(): Promise<Map<T, number>> {
+    const f = { native: 'withValue', arg: 1 } as const;
+    return this.act(
+      'countByValue',
+      () => (run) => run.derive({ kind: 'records', operator: 'map', f, keepsKeys: false }).countKeys<T>(),
+    );
+  }
+
+  countByKey<K>(this: RDD<Pair<K, unknown>>): Promise<Map<K, number>> {
+    const f = { native: 'keyWith', arg: 1 } as const;
+    return this.act(
+      'countByKey',
+      () => (run) => run.derive({ kind: 'records', operator: 'map', f, keepsKeys: false }).countKeys<K>(),
+    );
+  }
+
+  first(): Promise<T> {
+    return this.act('first', () => async (run) => {
+      const taken = await run.take<T>(1);
+      if (taken.length === 0)
+        throw new Error('first needs a record, and the RDD is empty; check isEmpty first, or use take(1)');
+      return taken[0];
+    });
+  }
+
+  /** The first `n` records, from as few partitions as hold them. */
+  take(n: number): Promise<T[]> {
+    return this.act('take', () => (run) => run.take<T>(requireInteger('the number to take', n, 0)));
+  }
+
+  /** The `n` least records, least first. */
+  takeOrdered(n: number, compare?: Compare<T>): Promise<T[]> {
+    return this.ordered('takeOrdered', n, 1, compare);
+  }
+
+  /** The `n` greatest records, greatest first. */
+  top(n: number, compare?: Compare<T>): Promise<T[]> {
+    return this.ordered('top', n, -1, compare);
+  }
+
+  /** `n` random records in random order; without replacement, all of them if there are fewer. */
+  takeSample(withReplacement: boolean, n: number, seed: number = this.scheduler.session.nextSeed()): Promise<T[]> {
+    return this.act('takeSample', (d) => {
+      checkedFlag('takeSample', 'withReplacement', withReplacement);
+      const input = d.repeatable(this.lineage);
+      return (run) => takeSample<T>(run.on(input), withReplacement, n, checkedSeed(seed));
+    });
+  }
+
+  isEmpty(): Promise<boolean> {
+    return this.act('isEmpty', () => async (run) => (await run.take(1)).length === 0);
+  }
+
+  /** The values of one key. */
+  lookup<K, V>(this: RDD<Pair<K, V>>, key: K): Promise<V[]> {
+    return this.act('lookup', ({ zero }) => {
+      const [copy, wanted] = [this.scheduler.session.codec.copy(key), zero([key])];
+      return (run) => run.lookup<V>(copy, wanted);
+    });
+  }
+
+  /** `f` must be associative. It may add into its first argument and return that. */
+  reduce(f: (a: T, b: T) => T): Promise<T> {
+    return this.act('reduce', ({ reducer }) => {
+      const add = reducer(f);
+      return (run) => run.reduce(add, f);
+    });
+  }
+
+  /** Every partition starts from its own copy of `zero`, and so does the merge of their results. */
+  fold(zero: T, f: (a: T, b: T) => T): Promise<T> {
+    return this.folded('fold', zero, f, f);
+  }
+
+  aggregate<U>(zero: U, seq: Reducer<U, T>, comb: Reducer<U>): Promise<U> {
+    return this.folded('aggregate', zero, seq, comb);
+  }
+
+  /** Like `aggregate`, but many partitions are merged by tasks in `depth` levels, which spares the driver. */
+  treeAggregate<U>(zero: U, seq: Reducer<U, T>, comb: Reducer<U>, depth = 2): Promise<U> {
+    return this.act('treeAggregate', ({ reducer, zero: value }) => {
+      requireInteger('the depth of treeAggregate', depth, 1);
+      const [start, captured] = [
+        this.scheduler.session.codec.copy(zero),
+        { zero: value(zero), add: reducer(seq), merge: reducer(comb) },
+      ];
+      return async (run) => {
+        const partials = await run.treePartials<U>(captured, depth);
+        return partials.length === 0 ? start : partials.reduce((a, b) => comb(a, b));
+      };
+    });
+  }
+
+  min(compare?: Compare<T>): Promise<T> {
+    return this.extreme('min', 1, compare);
+  }
+
+  max(compare?: Compare<T>): Promise<T> {
+    return this.extreme('max', -1, compare);
+  }
+
+  sum(this: RDD<number>): Promise<number> {
+    return this.act('sum', () => sum);
+  }
+
+  /** 0 for an empty RDD, as in Spark. */
+  mean(this: RDD<number>): Promise<number> {
+    return this.act('mean', () => async (run) => (await stats(run)).mean);
+  }
+
+  stats(this: RDD<number>): Promise<Stats> {
+    return this.act('stats', () => stats);
+  }
+
+  /** Counts in `buckets` equal ranges from the least value to the greatest, or between the given edges. */
+  histogram(this: RDD<number | null>, buckets: number | readonly number[]): Promise<Histogram> {
+    return this.act('histogram', (d) => {
+      const [input, copy] = [d.repeatable(this.lineage), Array.isArray(buckets) ? [...buckets] : buckets];
+      return (run) => histogram(run.on(input), copy);
+    });
+  }
+
+  /** Waits for an async `f` before it goes on to the next record. */
+  foreach(f: (record: T) => unknown): Promise<void> {
+    return this.act('foreach', ({ fn }) => {
+      const action = { kind: 'foreach', f: fn(f) } as const;
+      return async (run) => void (await run.scheduler.run(run.call, run.root, action));
+    });
+  }
+
+  foreachPartition(f: (rows: Iterable<T>) => unknown): Promise<void> {
+    return this.act('foreachPartition', ({ fn }) => {
+      const callback = { native: 'ignoreResult', inner: fn(f) } as const;
+      return async (run) =>
+        void (await run.derive({ kind: 'partitions', f: callback, isIndexed: false, keepsKeys: false }).count());
+    });
+  }
+
+  /** It runs no task, but may have to list files. */
+  getNumPartitions(): Promise<number> {
+    return this.act('getNumPartitions', () => (run) => run.scheduler.partitionCount(run.root));
+  }
+
+  // Actions that write a folder, local or in S3: a `part-…` file for each partition, and then `_SUCCESS`.
+
+  /** A line for each record. One that is not a string is written as `String` gives it, or else as JSON. */
+  saveAsTextFile(path: string, options?: SaveOptions): Promise<void> {
+    return this.save('saveAsTextFile', 'text', path, options);
+  }
+
+  /** JSON Lines. */
+  saveAsJsonFile(path: string, options?: SaveOptions): Promise<void> {
+    return this.save('saveAsJsonFile', 'json', path, options);
+  }
+
+  /** Objects become rows under a header, and arrays become rows without one. */
+  saveAsCsvFile(path: string, options?: CsvSaveOptions): Promise<void> {
+    return this.save('saveAsCsvFile', 'csv', path, options);
+  }
+
+  /** The records must be objects, and a property must hold one kind of value. */
+  saveAsParquetFile(path: string, options?: ParquetSaveOptions): Promise<void> {
+    return this.save('saveAsParquetFile', 'parquet', path, options);
+  }
+
+  /** Kindling's own format, from which `objectFile` gives back any record as it was. */
+  saveAsObjectFile(path: string, options?: SaveOptions): Promise<void> {
+    return this.save('saveAsObjectFile', 'object', path, options);
+  }
+
+  private derive<U>(name: string, build: (derivation: Derivation, self: Lineage) => Lineage): RDD<U> {
+    return new RDD(this.scheduler, build(new Derivation(this.scheduler, name), this.lineage));
+  }
+
+  /**
+   * `plan` runs now, and captures what the action needs; the function that it returns runs in the action's turn.
+   * A fault in either rejects, in that turn.
+   */
+  private act<R>(name: string, plan: (derivation: Derivation) => (run: ActionRun) => Promise<R>): Promise<R> {
+    const { scheduler, lineage } = this;
+    const { session } = scheduler;
+    try {
+      const perform = plan(new Derivation(scheduler, name));
+      return session.action(name, (call) => perform(new ActionRun(scheduler, call, lineage)));
+    } catch (error) {
+      return isOutsideReplay() ? Promise.reject(error) : session.enqueue(() => Promise.reject(error));
+    }
+  }
+
+  private ordered(name: string, n: number, sign: number, compare?: Compare<T>): Promise<T[]> {
+    return this.act(name, (d) => {
+      const inner = d.comparator(compare);
+      return (run) => run.least(requireInteger('the number to take', n, 0), sign, comparator(compare), inner);
+    });
+  }
+
+  private extreme(name: string, sign: number, compare?: Compare<T>): Promise<T> {
+    return this.act(name, (d) => {
+      const add = { native: 'lesser', arg: sign, inner: d.comparator(compare) } as const;
+      return (run) => run.reduce<T>(add, (a, b) => (sign * comparator(compare)(b, a) < 0 ? b : a));
+    });
+  }
+
+  private folded<U>(name: string, zero: U, seq: (total: U, record: T) => U, comb: (a: U, b: U) => U): Promise<U> {
+    return this.act(name, ({ reducer, zero: value }) => {
+      if (typeof comb !== 'function' || types.isAsyncFunction(comb))
+        throw new TypeError(`${name} takes a second function, which merges two totals and is not async`);
+      const [captured, start, add] = [value(zero), this.scheduler.session.codec.copy(zero), reducer(seq)];
+      return async (run) => (await run.partials<U>(add, captured)).reduce((a, b) => comb(a, b), start);
+    });
+  }
+
+  private save(method: string, format: OutputFormat, path: string, given: ParquetSaveOptions = {}): Promise<void> {
+    return this.act(method, () => {
+      checkedPath(method, path);
+      const { overwrite = false, ...options } = checkedSaveOptions(method, format, given);
+      return (run) => new Save(run, path, { ...options, format }, overwrite).perform();
+    });
   }
 }

@@ -2,24 +2,33 @@ import { dirname } from 'node:path';
 import { mapConcurrently } from '../../base/concurrency.ts';
 import { PermanentError, UsageError } from '../../base/errors.ts';
 import type { Session } from '../../driver/session.ts';
+import type { RanStage } from '../../driver/stage-runner.ts';
 import type { SavedPart, WriteOptions } from '../../formats/format.ts';
 import { findFiles } from '../../formats/input/find.ts';
 import { firstShared, inspectOutput, partName, SUCCESS } from '../../formats/output/folder.ts';
 import { mergeShapes, NO_SHAPE } from '../../formats/output/shape.ts';
-import { parentsFirst } from '../../plan/lineage.ts';
+import { type Lineage, parentsFirst } from '../../plan/lineage.ts';
 import { type Blob, blobSize } from '../../storage/scratch.ts';
 import { type FileInfo, resolvePath } from '../../storage/storage.ts';
 import type { ActionRun } from './actions.ts';
+import { intactReceipt, recordReceipt, requireIntactParts } from './save-receipts.ts';
 
 const COPIES_AT_ONCE = 32;
 /** A driver that runs out of time hands over between steps, so no step may take long. */
-const PARTS_A_STEP = 256;
-const BYTES_A_STEP = 8 * 2 ** 30;
+const PARTS_PER_STEP = 256;
+const BYTES_PER_STEP = 8 * 2 ** 30;
 
 /** The paths that a job has made readers for, and the folders that it has saved. */
 interface FileUse {
   readonly inputs: Set<string>;
   readonly outputs: Set<string>;
+}
+
+interface WrittenParts {
+  readonly parts: readonly Blob[];
+  /** Of the stages that wrote them. */
+  readonly origins: readonly string[];
+  readonly isReused: boolean;
 }
 
 const uses = new WeakMap<Session, FileUse>();
@@ -36,6 +45,8 @@ export function fileUseOf(session: Session): FileUse {
 export class Save {
   private readonly session: Session;
   private readonly folder: string;
+  /** Also true for a folder that this run saved before it started over. */
+  private readonly mayReplace: boolean;
 
   constructor(
     private readonly run: ActionRun,
@@ -45,25 +56,41 @@ export class Save {
   ) {
     this.session = run.scheduler.session;
     this.folder = resolvePath(path, this.session.settings.cwd);
+    this.mayReplace = overwrite || this.session.journal.wasMarked(`a save to ${path}`);
   }
 
   async perform(): Promise<void> {
-    const { journal } = this.session;
-    await journal.step(`the check of output ${this.path}`, () => this.check());
-    const parts = await this.writeParts();
-    // The folder is looked at again, since tasks take time.
-    const { stale, stranger } = await journal.step(`the old files of ${this.path}`, () => this.findStale(parts.length));
-    if (stranger !== undefined) {
-      const text = `${this.path} also holds files that no save wrote, such as ${stranger}; they stay, and are read with the folder`;
-      journal.emit({ kind: 'warning', text });
+    const { session, folder, path } = this;
+    const { journal } = session;
+    if (journal.wasMarked(`a save to ${path}`)) fileUseOf(session).outputs.add(folder);
+    const intact = await journal.step(`the check of output ${path}`, async () => {
+      const receipt = await intactReceipt(session, folder);
+      if (!receipt) await this.check();
+      return receipt;
+    });
+    const { parts, origins, isReused } = await this.writeParts(intact?.origins ?? []);
+    if (!isReused) {
+      if (intact) await journal.step(`the second check of output ${path}`, () => this.check());
+      // The folder is looked at again, since tasks take time.
+      const { stale, stranger } = await journal.step(`the old files of ${path}`, async () => {
+        await requireIntactParts(session, parts);
+        return this.findStale(parts.length);
+      });
+      if (stranger !== undefined) {
+        const text = `${path} also holds files that no save wrote, such as ${stranger}; they stay, and are read with the folder`;
+        journal.emit({ kind: 'warning', text });
+      }
+      await this.publish(parts, stale);
     }
-    await this.publish(parts, stale);
-    fileUseOf(this.session).outputs.add(this.folder);
+    const files = parts.map((part, partition) => [partName(partition, this.options), part] as const);
+    await recordReceipt(session, folder, origins, files);
+    await journal.commit();
+    fileUseOf(session).outputs.add(folder);
   }
 
   private async check(): Promise<void> {
     const { scratch, settings } = this.session;
-    const { parts } = await inspectOutput(scratch.storage, this.folder, this.path, this.overwrite);
+    const { parts } = await inspectOutput(scratch.storage, this.folder, this.path, this.mayReplace);
     if (parts.length === 0) return;
     // What this run saved itself may be replaced, unless the new output is computed from it.
     const { inputs, outputs } = fileUseOf(this.session);
@@ -84,16 +111,20 @@ export class Save {
       );
   }
 
-  private async writeParts(): Promise<Blob[]> {
+  /** `reusableOrigins` are the stages of another run whose output is still in the folder. */
+  private async writeParts(reusableOrigins: readonly string[]): Promise<WrittenParts> {
     const { scheduler, call } = this.run;
+    const stages: RanStage[] = [];
+    const save = async (root: Lineage, options: WriteOptions): Promise<SavedPart[]> => {
+      const stage = await scheduler.stage(call, root, { kind: 'save', options }, { reusableOrigins });
+      stages.push(stage);
+      return scheduler.resultsOf(stage.outputs);
+    };
     let { root } = this.run;
     let { options } = this;
     if (options.format === 'parquet' || (options.format === 'csv' && !options.columns)) {
       // Every part must have the same columns, and only all the records together can tell which.
-      const surveyed = await scheduler.values<SavedPart>(call, root, {
-        kind: 'save',
-        options: { ...options, isSurvey: true },
-      });
+      const surveyed = await save(root, { ...options, isSurvey: true });
       options = {
         ...options,
         shape: surveyed.reduce((shape, part) => mergeShapes(shape, part.shape ?? NO_SHAPE), NO_SHAPE),
@@ -103,8 +134,8 @@ export class Save {
         parents: [],
       };
     }
-    const parts = await scheduler.values<SavedPart>(call, root, { kind: 'save', options });
-    return parts.map((part) => part.contents);
+    const parts = (await save(root, options)).map((part) => part.contents);
+    return { parts, origins: stages.map(({ origin }) => origin), isReused: stages.every(({ isReused }) => isReused) };
   }
 
   private async findStale(count: number): Promise<{ stale: string[]; stranger?: string }> {
@@ -112,7 +143,7 @@ export class Save {
       this.session.scratch.storage,
       this.folder,
       this.path,
-      this.overwrite,
+      this.mayReplace,
     );
     const replaced = new Set(Array.from({ length: count }, (_, partition) => partName(partition, this.options)));
     const paths = parts.map(({ path }) => path);
@@ -127,8 +158,8 @@ export class Save {
     const { journal, scratch } = this.session;
     const { storage } = scratch;
     const success = `${this.folder}/${SUCCESS}`;
-    if (!journal.isReplaying) await journal.commit();
-    if (this.overwrite) await journal.step(`the start of replacing ${this.path}`, () => storage.delete([success]));
+    await journal.mark(`a save to ${this.path}`);
+    await journal.effect(`the start of saving ${this.path}`, () => storage.delete(this.overwrite ? [success] : []));
     for (const partitions of inSteps(parts)) {
       await journal.step(`publishing ${this.path} from part ${partitions[0]}`, async () => {
         await mapConcurrently(partitions, COPIES_AT_ONCE, (partition) => {
@@ -143,7 +174,6 @@ export class Save {
       await storage.delete(stale);
       await storage.write(success, new Uint8Array());
     });
-    if (!journal.isReplaying) await journal.commit();
   }
 }
 
@@ -151,7 +181,7 @@ function inSteps(parts: readonly Blob[]): number[][] {
   const steps: number[][] = [];
   let bytes = Infinity;
   for (const [partition, part] of parts.entries()) {
-    if (bytes >= BYTES_A_STEP || steps[steps.length - 1].length === PARTS_A_STEP) {
+    if (bytes >= BYTES_PER_STEP || steps[steps.length - 1].length === PARTS_PER_STEP) {
       steps.push([]);
       bytes = 0;
     }

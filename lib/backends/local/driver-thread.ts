@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { Driver, type Ending } from '../../api/job-runner.ts';
+import { type Ending, JobRunner } from '../../api/job-runner.ts';
 import { messageOf } from '../../base/errors.ts';
 import type { RunEvent } from '../../runs/events.ts';
 import { plainReport } from '../../runs/record.ts';
@@ -32,7 +32,7 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
     if (event.kind === 'log') send();
   };
   const scratch = folder.openScratch(meter);
-  const driver = new Driver({
+  const driver = new JobRunner({
     record,
     script: bundle.driver,
     scratch,
@@ -44,7 +44,7 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
     meter,
     observe,
   });
-  pool.onWarning = (text) => driver.session.journal.report({ kind: 'warning', text });
+  pool.onWarning = (text) => driver.journal.report({ kind: 'warning', text });
   // The only later message asks for a stop. Waiting for it must not keep the thread alive.
   port.once('message', () => driver.fail(new Error('the run was cancelled'))).unref();
   setInterval(() => events.length > 0 && send(), BATCH_MS).unref();

@@ -1,45 +1,47 @@
-import { existsSync, openSync, readFileSync, statSync, truncateSync } from 'node:fs';
-import { ByteWriter, FrameSplitter } from '../../codec/bytes.ts';
+import { existsSync, fdatasyncSync, openSync, readFileSync, statSync, truncateSync } from 'node:fs';
 import type { JournalStore, Page } from '../../driver/ports.ts';
-import { DiskStorage, writeAll } from '../../storage/disk.ts';
+import { DiskStorage, flush, flushFolder, writeAll } from '../../storage/disk.ts';
 import type { EventPage } from '../backend.ts';
 import { nextClaimPath } from './claims.ts';
+import { framePage, PageFile } from './page-file.ts';
 import type { RunFolder } from './run-folder.ts';
 
-/** Pages as frames in one file, and their events as lines of JSON in another. One process drives a run at a time. */
-export class JournalFile implements JournalStore {
-  private readonly path: string;
+/** Pages in one file, and their events as lines of JSON in another. One process drives a run at a time. */
+export class JournalFile extends PageFile implements JournalStore {
   private readonly nextClaim: string;
   private readonly states: number;
   private readonly events: number;
+  private folderFlushed: Promise<unknown> | undefined;
 
-  constructor(folder: RunFolder, resumes: number) {
+  constructor(
+    private readonly folder: RunFolder,
+    resumes: number,
+  ) {
+    super(folder.pathOf('journal'));
     this.nextClaim = nextClaimPath(folder, resumes);
-    this.path = folder.pathOf('journal');
     this.states = openSync(this.path, 'a');
-    if (resumes > 0) dropHalfLine(folder);
+    if (resumes > 0) {
+      dropHalfLine(folder);
+      // The steps of the pages that are cut off are simply taken again.
+      truncateSync(this.path, this.intactBytes());
+    }
     this.events = openSync(folder.pathOf('events.jsonl'), 'a');
   }
 
   async append(_number: number, { state, events }: Page): Promise<boolean> {
     if (existsSync(this.nextClaim)) return false;
-    const out = new ByteWriter();
-    out.frame(() => out.raw(state));
-    writeAll(this.states, out.view());
+    writeAll(this.states, framePage(state));
     let lines = '';
     for (const event of events) lines += `${JSON.stringify(event)}\n`;
     writeAll(this.events, Buffer.from(lines));
     return true;
   }
 
-  async read(from: number): Promise<Uint8Array[]> {
-    const pages = new FrameSplitter().feed(readFileSync(this.path));
-    // A process that was killed may have left half a page.
-    truncateSync(
-      this.path,
-      pages.reduce((size, page) => size + 4 + page.length, 0),
-    );
-    return pages.slice(from);
+  async flush(): Promise<void> {
+    const { folder } = this;
+    this.folderFlushed ??= Promise.all([flush(folder.pathOf('bundle.json')), flushFolder(folder.path)]);
+    await this.folderFlushed;
+    fdatasyncSync(this.states);
   }
 }
 

@@ -1,3 +1,4 @@
+import { digestOfParts } from '../../base/digest.ts';
 import { CannotTravel } from '../../codec/cannot-travel.ts';
 import { type FreeVariable, lostAssignment } from '../bundle.ts';
 import { type Callable, type Captured, Patch } from '../closure.ts';
@@ -80,7 +81,8 @@ class ClosureEncoder extends LinkEncoder {
     }
     this.out.byte(Patch.End);
     for (const { tag } of this.scopes) if (tag.class) this.tags.sentClasses.add(tag.owner);
-    return { code, bytes: this.out.view().slice(), handles: this.handles };
+    const bytes = this.out.view().slice();
+    return { code, bytes, handles: this.handles, digest: digestOfParts([bytes]), envNames: [] };
   }
 
   private scope({ tag, ...route }: PendingScope): void {

@@ -80,8 +80,9 @@ export class LinkEncoder extends ValueEncoder {
       throw new DriverOnly(String(value[DRIVER_ONLY]), remedy);
     }
     if (HANDLE in value) {
-      const { kind, state } = (value as Handle)[HANDLE]();
+      const { kind, id, state } = (value as Handle)[HANDLE]();
       this.link(Link.Handle, kind);
+      this.out.count(id);
       this.handles.push(value as Handle);
       this.value(state);
     } else if (!this.tags.topLevel.originOf(value)) this.copy(value);

@@ -19,7 +19,7 @@ import { TopLevel } from '../top-level.ts';
 type Factory = (parent?: unknown) => [Callable, Writer];
 
 /** Builds a task's counterpart of a driver's handle. */
-export type HandleReviver = (kind: HandleKind, state: unknown) => unknown;
+export type HandleReviver = (kind: HandleKind, id: number, state: unknown) => unknown;
 
 /** A worker's means of rebuilding the job's functions, filled in by the converted code as it runs. */
 export class Factories {
@@ -154,7 +154,7 @@ class ClosureDecoder extends ValueDecoder {
       case Link.Described:
         return this.described(name, place);
       case Link.Handle:
-        return this.reviveHandle(name as HandleKind, this.value());
+        return this.reviveHandle(name as HandleKind, input.count(), this.value());
     }
   }
 

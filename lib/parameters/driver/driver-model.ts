@@ -1,7 +1,6 @@
 import { resolve } from 'node:path';
 import { show } from '../../base/errors.ts';
-import { isSameClosure } from '../../closures/closure.ts';
-import type { Call } from '../../driver/session.ts';
+import { type Call, isSameClosure } from '../../closures/closure.ts';
 import { isS3Url } from '../../storage/storage.ts';
 import type { Cells } from '../model/cells.ts';
 import type { Model, Range, Shape } from '../model/model.ts';
@@ -54,11 +53,11 @@ export class DriverModel implements DriverAccess {
   }
 
   readRange<R>(range: Range, copy: (cells: Cells) => R): Promise<R> {
-    const { versions, session } = this.parameters;
+    const { versions, host } = this.parameters;
     return this.inTurn('pull', [], async () => {
       const segments = within(this.state.segments, range);
       const bytes = this.model.isSparse ? 16 * cellCount(segments) : 8 * (range.end - range.start);
-      if (bytes > session.settings.maxResultBytes) {
+      if (bytes > host.settings.maxResultBytes) {
         throw new RangeError(
           `a pull of ${Math.ceil(bytes / 2 ** 20)} MB is more than the driver may hold; pull some indices, use save, or raise --max-result`,
         );
@@ -72,7 +71,7 @@ export class DriverModel implements DriverAccess {
   }
 
   nextSeed(): number {
-    return this.parameters.session.nextSeed();
+    return this.parameters.host.nextSeed();
   }
 
   /** A vector like one of this model's rows. */
@@ -115,37 +114,32 @@ export class DriverModel implements DriverAccess {
   }
 
   save(window: Window, path: string): Promise<void> {
-    const { session, versions } = this.parameters;
+    const { host, versions } = this.parameters;
     const file = this.locate(path);
     return this.inTurn('save', [], async () => {
       // A second Drive may be in this step after the first has moved on.
       versions.pin(this.state.segments);
-      if (!session.journal.isReplaying) await session.journal.commit();
-      await session.journal.step(`saving a model to ${path}`, async () => {
+      await host.journal.mark(`a model saved to ${path}`);
+      this.parameters.savedFiles.add(file);
+      await host.journal.effect(`saving a model to ${path}`, async () => {
         const { saveModel } = await import('../files/numpy-files.ts');
-        await saveModel(
-          versions.reader,
-          operandOf(window),
-          this.shapeOf(window),
-          file,
-          session.settings.maxResultBytes,
-        );
+        await saveModel(versions.reader, operandOf(window), this.shapeOf(window), file, host.settings.maxResultBytes);
       });
     });
   }
 
   load(window: Window, path: string): Promise<void> {
-    const { session, versions } = this.parameters;
+    const { host, versions } = this.parameters;
     const file = this.locate(path);
     const shape = this.shapeOf(window);
     return this.inTurn('load', [], async (call) => {
-      const segments = await session.journal.step(`loading a model from ${path}`, async () =>
-        (await import('../files/numpy-files.ts')).loadModel(
-          session.scratch,
-          shape,
-          file,
-          session.settings.maxResultBytes,
-        ),
+      if (host.journal.wasMarked(`a model saved to ${path}`) && !this.parameters.savedFiles.has(file))
+        await host.journal.halt(
+          `the run cannot start over: it loads ${path}, which it has since replaced; start a new run`,
+        );
+      const source = await host.journal.step(`looking at ${path}`, () => host.scratch.storage.stat(file));
+      const segments = await host.reusableStep(`loading a model from ${path}`, [source, shape], async () =>
+        (await import('../files/numpy-files.ts')).loadModel(host.scratch, shape, file, host.settings.maxResultBytes),
       );
       if (window.row === undefined) return versions.adopt(this.state, segments);
       const loaded = { model: { ...this.model, ...shape }, offset: 0, segments };
@@ -155,7 +149,7 @@ export class DriverModel implements DriverAccess {
 
   destroy(): Promise<void> {
     this.isDestroyed = true;
-    return this.parameters.session.enqueue(() => this.state.destroy());
+    return this.parameters.host.enqueue(() => this.state.destroy());
   }
 
   private shapeOf({ row, size }: Window): Shape {
@@ -165,25 +159,25 @@ export class DriverModel implements DriverAccess {
   private locate(path: string): string {
     if (typeof path !== 'string' || path === '')
       throw new TypeError(`a model's file is named by a path, not ${show(path)}`);
-    return isS3Url(path) ? path : resolve(this.parameters.session.settings.cwd, path);
+    return isS3Url(path) ? path : resolve(this.parameters.host.settings.cwd, path);
   }
 
   /** A psFunc follows the rules of a task's function wherever it runs, so a model's size never changes a job's meaning. */
   private capture(method: string, f: unknown, zero?: unknown): () => UserFunction {
-    const { session } = this.parameters;
+    const { host } = this.parameters;
     if (typeof f !== 'function') throw new TypeError(`${method} takes a function, not ${show(f)}`);
     const psFunc = { f, zero } as PsFunc;
-    const captureNow = (): UserFunction['captured'] => session.capture(psFunc, `what was passed to ${method}`);
+    const captureNow = (): UserFunction['captured'] => host.capture(psFunc, `what was passed to ${method}`);
     const captured = captureNow();
     return () => ({
       captured,
-      live: isSameClosure(captureNow(), captured) ? { ...psFunc, zero: session.codec.copy(zero) } : undefined,
+      live: isSameClosure(captureNow(), captured) ? { ...psFunc, zero: host.codec.copy(zero) } : undefined,
     });
   }
 
   private inTurn<R>(name: string, others: readonly Window[], operation: (call: Call) => Promise<R>): Promise<R> {
     const { parameters } = this.inDriver(name);
-    return parameters.session.action(name, async (call) => {
+    return parameters.host.action(name, async (call) => {
       for (const state of [this.state, ...others.map(stateOf)]) await parameters.settle(call, state);
       return operation(call);
     });

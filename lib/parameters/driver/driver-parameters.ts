@@ -1,22 +1,22 @@
 import { BackendError } from '../../base/errors.ts';
-import type { Handle } from '../../closures/closure.ts';
+import type { Call, Handle } from '../../closures/closure.ts';
 import { plainCodec } from '../../codec/codec.ts';
-import { type ParameterHooks, Scheduler } from '../../driver/scheduler.ts';
-import type { Call, Session } from '../../driver/session.ts';
-import type { TaskOutput } from '../../plan/stage.ts';
+import { DamagedData, isEngineFault } from '../../storage/scratch.ts';
 import { BLOCK_CELLS, type Shape } from '../model/model.ts';
 import { ModelHandle, WINDOW } from '../model/model-handle.ts';
 import { WriteBuffer } from '../model/write-buffer.ts';
 import { FEW_BLOCKS, type ModelView, type StageParameters, type TaskWrites } from '../shards/protocol.ts';
 import { PushLog } from '../shards/push-log.ts';
-import { encodeCells, keysOf, type Segment, storedSegment, writesAsSegments } from '../shards/segments.ts';
+import { cellCount, encodeCells, keysOf, type Segment, storedSegment, writesAsSegments } from '../shards/segments.ts';
 import type { DriverModel } from './driver-model.ts';
-import { WorkHandle } from './fan-out.ts';
+import type { ParameterHost, PushingStage, StageModels } from './host.ts';
 import { ModelState } from './model-state.ts';
 import { Versions } from './versions.ts';
 
 /** A snapshot this small rides along in the stage's plan. */
 const INLINE_SNAPSHOT_BYTES = 4096;
+/** A version of up to this many cells is kept with a stage that pulled from it, in case that has to run again. */
+const MAX_FROZEN_CELLS = 8192;
 
 /** Writes that the driver has made since it last called anything else. */
 interface OpenWrites {
@@ -25,34 +25,30 @@ interface OpenWrites {
 }
 
 /** Gives each stage its models as they are at its start, and lands its writes when it ends. */
-export class DriverParameters implements ParameterHooks {
-  readonly scheduler: Scheduler;
+export class DriverParameters {
   readonly versions: Versions;
+  /** The files that this pass has saved models to. */
+  readonly savedFiles = new Set<string>();
   private epoch = 0;
   private open: OpenWrites | undefined;
   /** Small models that the table is to have before any more tasks start. Nothing else here keeps a model alive. */
   private readonly due = new Set<ModelState>();
   private readonly dueSnapshots = new Map<string, Uint8Array>();
 
-  /** `failRun` ends the run in a way that the job cannot catch. */
-  constructor(
-    readonly session: Session,
-    private readonly failRun: (error: unknown) => void,
-  ) {
-    this.scheduler = new Scheduler(session, this);
-    this.versions = new Versions(this.scheduler);
+  constructor(readonly host: ParameterHost) {
+    this.versions = new Versions(host);
   }
 
   newState(shape: Shape): ModelState {
-    return new ModelState({ ...shape, id: this.session.nextId() }, (keys) => this.versions.discard(keys));
+    return new ModelState({ ...shape, id: this.host.nextId() }, (keys) => this.versions.discard(keys));
   }
 
   /** Writes in a row share one operation, which makes them cheap enough to call in a loop. */
   bufferFor(state: ModelState): WriteBuffer {
-    const { session } = this;
-    if (!this.open || this.open.operation !== session.lastOperation) {
+    const { host } = this;
+    if (!this.open || this.open.operation !== host.lastOperation()) {
       const buffers = new Map<ModelState, WriteBuffer>();
-      session.action('push', async (call) => {
+      host.action('push', async (call) => {
         if (this.open?.buffers === buffers) this.open = undefined;
         for (const [written, buffer] of buffers) {
           await this.settle(call, written);
@@ -61,17 +57,30 @@ export class DriverParameters implements ParameterHooks {
           );
         }
       });
-      this.open = { buffers, operation: session.lastOperation };
+      this.open = { buffers, operation: host.lastOperation() };
     }
     const buffer = this.open.buffers.get(state) ?? new WriteBuffer(state.model);
     this.open.buffers.set(state, buffer);
     return buffer;
   }
 
-  async prepare(call: Call, handles: ReadonlySet<Handle>): Promise<StageParameters> {
-    const states = statesOf(handles);
+  async modelsOf(call: Call, handles: readonly Handle[]): Promise<StageModels> {
+    const used = handles.flatMap((handle) =>
+      handle instanceof ModelHandle ? (handle[WINDOW].access as DriverModel).state : [],
+    );
+    const states = [...new Set(used)].filter((state) => !state.isDestroyed);
+    for (const state of states) await this.settle(call, state);
+    return {
+      versions: used.map((state) => [states.indexOf(state), state.version]),
+      open: () => this.openForTasks(call, states),
+      beforeTasks: (isLive) => this.beforeTasks(isLive),
+      freeze: (hasPulled) => frozen(states, hasPulled),
+      land: (stage) => this.land(call, states, stage),
+    };
+  }
+
+  private async openForTasks(call: Call, states: readonly ModelState[]): Promise<StageParameters> {
     for (const state of states) {
-      await this.settle(call, state);
       if (!state.isPublished && !state.canDriverPublish)
         await this.orFail(call, () => this.versions.publishByTasks(call, state, ++this.epoch));
     }
@@ -83,9 +92,9 @@ export class DriverParameters implements ParameterHooks {
     return { epoch, models: states.map((state) => this.viewOf(state)) };
   }
 
-  async beforeTasks(isLive: boolean): Promise<void> {
-    const { scratch } = this.session;
-    if (this.due.size + this.dueSnapshots.size === 0) return this.versions.collectGarbage(isLive);
+  private async beforeTasks(isLive: boolean): Promise<void> {
+    const { scratch } = this.host;
+    if (this.due.size + this.dueSnapshots.size === 0) return;
     const states = [...this.due].filter((state) => state.canDriverPublish);
     const snapshots = isLive ? [...this.dueSnapshots] : [];
     this.due.clear();
@@ -93,48 +102,57 @@ export class DriverParameters implements ParameterHooks {
     await Promise.all([
       ...states.map((state) => this.versions.publishFromDriver(state, this.epoch, isLive)),
       ...snapshots.map(([name, bytes]) => scratch.putAs(name, [bytes])),
-      this.versions.collectGarbage(isLive),
     ]).catch((cause: Error) => {
       // The table is now in neither version, and only another driver can finish the change.
-      throw cause instanceof BackendError
-        ? cause
-        : new BackendError(`a model could not be stored: ${cause.message}`, { cause });
+      throw isEngineFault(cause) ? cause : new BackendError(`a model could not be stored: ${cause.message}`, { cause });
     });
   }
 
-  async land(call: Call, handles: ReadonlySet<Handle>, outputs: readonly TaskOutput[]): Promise<void> {
-    if (handles.size === 0) return;
-    const lists = await this.scheduler.fetch(outputs.flatMap((output) => output.parameterWrites ?? []));
+  private async land(call: Call, states: readonly ModelState[], stage: PushingStage): Promise<void> {
+    if (states.length === 0) return;
+    const lists = await this.host.scratch.getAll(stage.outputs.flatMap((output) => output.parameterWrites ?? []));
     const all = lists.flatMap((bytes) => plainCodec.decode<TaskWrites>(bytes));
-    const landed: ModelState[] = [];
-    for (const state of statesOf(handles)) {
-      const writes = all.flatMap(([id, segments]) => (id === state.model.id ? segments : []));
-      await this.settle(call, state);
-      await this.orFail(call, () => this.versions.land(call, state, writes, ++this.epoch));
-      if (writes.length > 0) landed.push(state);
+    for (const [place, state] of states.entries()) {
+      const writes = all.flatMap(([at, segments]) => (at === place ? segments : []));
+      if (state.model.isImmediate) await this.landLog(call, state, { ...stage, place });
+      await this.orFail(call, () => this.versions.land(call, state, writes, this.epochFor(stage)));
+      if (writes.length > 0) this.due.add(state);
     }
-    for (const state of landed) this.due.add(state);
     this.versions.discard(keysOf(all.flatMap(([, segments]) => segments)));
   }
 
-  /** Lands the `"immediate"` writes of the model's last stage. They remain even when that stage has failed. */
+  /** A stage that was taken over has left the table behind, and the next one that runs brings it up to date. */
+  private epochFor(stage: PushingStage | undefined): number | undefined {
+    return stage?.isReused ? undefined : ++this.epoch;
+  }
+
+  /** Lands the `"immediate"` writes of the model's last stage, if that failed. They remain all the same. */
   async settle(call: Call, state: ModelState): Promise<void> {
-    const { journal, scratch, ports } = this.session;
+    if (state.openEpoch !== undefined) await this.landLog(call, state);
+  }
+
+  private landLog(call: Call, state: ModelState, stage?: PushingStage & { place?: number }): Promise<void> {
+    const { host } = this;
     const { openEpoch } = state;
-    if (openEpoch === undefined) return;
     state.openEpoch = undefined;
-    await this.orFail(call, async () => {
-      const writes = await journal.step("listing a stage's immediate pushes", async () =>
-        (await new PushLog(scratch, ports.table, state.model.id, openEpoch).readNew()).map((entry) => entry.writes),
+    const list = async (): Promise<Segment[]> => {
+      if (openEpoch === undefined) throw new DamagedData('', 'with the "immediate" pushes of a reused stage');
+      return (await new PushLog(host.scratch, host.table, state.model.id, openEpoch).readNew()).map(
+        ({ writes }) => writes,
       );
-      await this.versions.land(call, state, writes, ++this.epoch);
+    };
+    const signature = "listing a stage's immediate pushes";
+    return this.orFail(call, async () => {
+      const writes = await (stage
+        ? host.reusableStep(signature, [stage.origin, stage.place], list)
+        : host.journal.step(signature, list));
+      await this.versions.land(call, state, writes, this.epochFor(stage));
       this.versions.discard(keysOf(writes));
     });
   }
 
-  /** Called when the job has succeeded. */
+  /** Called after a commit, when the job has succeeded. */
   async finish(): Promise<void> {
-    await this.session.journal.commit();
     this.epoch++;
     await this.beforeTasks(true);
   }
@@ -142,14 +160,14 @@ export class DriverParameters implements ParameterHooks {
   private viewOf(state: ModelState): ModelView {
     const { id, size, isSparse } = state.model;
     if (!state.isHeld) return { id, snapshot: state.segments };
-    if (this.session.ports.table.blocks && !isSparse && size <= FEW_BLOCKS * BLOCK_CELLS) return { id };
+    if (this.host.table.blocks && !isSparse && size <= FEW_BLOCKS * BLOCK_CELLS) return { id };
     state.snapshot ??= state.segments.map((): Segment => {
       const bytes = encodeCells(state.cells);
       if (bytes.length <= INLINE_SNAPSHOT_BYTES) return storedSegment(state.cells, bytes);
       // Every driver of the run writes the same bytes under this name, so it needs no step.
       const name = `snapshots/${this.epoch}-${id}`;
       this.dueSnapshots.set(name, bytes);
-      return storedSegment(state.cells, { key: this.session.scratch.keyOf(name), start: 0, end: bytes.length });
+      return storedSegment(state.cells, { key: this.host.scratch.keyOf(name), start: 0, end: bytes.length });
     });
     return { id, snapshot: state.snapshot };
   }
@@ -159,20 +177,24 @@ export class DriverParameters implements ParameterHooks {
     try {
       await change();
     } catch (error) {
-      if (error instanceof BackendError) throw error;
+      if (isEngineFault(error)) throw error;
       if (error instanceof Error && call.site) error.stack += `\n    at ${call.site} [${call.name}]`;
-      this.failRun(error);
+      this.host.fail(error);
       await new Promise<never>(() => {});
     }
   }
 }
 
-/** The models that a stage's tasks may use. The store's own stages have none. */
-function statesOf(handles: ReadonlySet<Handle>): ModelState[] {
-  const all = [...handles];
-  if (all.some((handle) => handle instanceof WorkHandle)) return [];
-  const states = all.flatMap((handle) =>
-    handle instanceof ModelHandle ? (handle[WINDOW].access as DriverModel).state : [],
-  );
-  return [...new Set(states)].filter((state) => !state.isDestroyed);
+/** Tasks that did not pull need no cells. */
+function frozen(states: readonly ModelState[], hasPulled: boolean): StageParameters | undefined {
+  if (hasPulled && states.some((state) => !state.isHeld || cellCount(state.segments) > MAX_FROZEN_CELLS))
+    return undefined;
+  const snapshotOf = ({ segments, cells }: ModelState): Segment[] =>
+    segments.map(() => storedSegment(cells, encodeCells(cells)));
+  const models = states.map((state) => ({
+    id: state.model.id,
+    snapshot: hasPulled ? snapshotOf(state) : [],
+    isFrozen: true,
+  }));
+  return { epoch: 0, models };
 }

@@ -1,3 +1,4 @@
+import { digestOf } from '../../base/digest.ts';
 import { type Cells, emptyCells } from '../model/cells.ts';
 import { DRIVER_CELLS, type Model, wholeOf } from '../model/model.ts';
 import type { Operand } from '../shards/pieces.ts';
@@ -16,6 +17,7 @@ export class ModelState {
   /** The epoch of a stage whose `"immediate"` writes have not landed. */
   openEpoch: number | undefined;
   isChanged = false;
+  private digest: string | undefined;
   isDestroyed = false;
 
   /** `discard` is told of scratch objects that the model no longer needs. */
@@ -23,6 +25,12 @@ export class ModelState {
     readonly model: Model,
     private readonly discard: (keys: readonly string[]) => void,
   ) {}
+
+  /** Tells this version from any other, in any run. A stored segment is known by its key, which is never used twice. */
+  get version(): string {
+    this.digest ??= digestOf(this.segments);
+    return this.digest;
+  }
 
   get isHeld(): boolean {
     return this.holds(this.segments);
@@ -58,6 +66,7 @@ export class ModelState {
     this.releasing(() => {
       this.segments = segments;
       this.snapshot = undefined;
+      this.digest = undefined;
       this.isChanged = true;
     });
   }

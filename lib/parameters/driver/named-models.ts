@@ -18,21 +18,25 @@ export class NamedModels {
 
   /** The model takes the name from any other. */
   add(name: string, model: DriverModel): void {
-    this.parameters.session.enqueue(() => {
+    this.parameters.host.enqueue(() => {
       model.state.isChanged = true;
       this.models.set(name, { model, isOpened: false });
     });
   }
 
   open(name: string): Promise<DriverModel> {
-    const { session, versions } = this.parameters;
-    return session.action('open', async () => {
+    const { host, versions } = this.parameters;
+    return host.action('open', async () => {
       const own = this.models.get(name);
       if (own && !own.model.state.isDestroyed) return own.model;
+      if (host.journal.wasMarked('named models saved'))
+        await host.journal.halt(
+          `the run cannot start over: it may have replaced the model ${show(name)}; start a new run`,
+        );
       const found = own?.isOpened
         ? undefined
-        : await session.journal.step(`opening the model ${show(name)}`, async () =>
-            (await files()).copyFromShelf(session.scratch, session.ports.shelf.folder, name),
+        : await host.journal.step(`opening the model ${show(name)}`, async () =>
+            (await files()).copyFromShelf(host.scratch, host.shelf.folder, name),
           );
       if (!found) {
         throw new Error(
@@ -48,11 +52,11 @@ export class NamedModels {
   }
 
   list(): Promise<string[]> {
-    const { session } = this.parameters;
-    return session.action('list', async () => {
+    const { host } = this.parameters;
+    return host.action('list', async () => {
       const names = new Set(
-        await session.journal.step('listing the named models', async () =>
-          (await files()).namesOnShelf(session.scratch.storage, session.ports.shelf.folder),
+        await host.journal.step('listing the named models', async () =>
+          (await files()).namesOnShelf(host.scratch.storage, host.shelf.folder),
         ),
       );
       for (const [name, { model, isOpened }] of this.models) {
@@ -65,20 +69,20 @@ export class NamedModels {
 
   /** Runs before the journal is checked for steps that are left over, since a driver may have died just after it. */
   keepAll(): Promise<void> {
-    const { session, versions } = this.parameters;
-    const { journal, ports } = session;
-    return session.action('keeping named models', async (call) => {
+    const { host, versions } = this.parameters;
+    const { journal } = host;
+    return host.action('keeping named models', async (call) => {
       for (const { model } of this.models.values()) await this.parameters.settle(call, model.state);
       const changed = [...this.models].filter(([, { model }]) => model.state.isChanged);
       if (changed.length === 0) return;
-      if (!journal.isReplaying) await journal.commit();
-      await journal.step('the end of the job', async () => {
+      await journal.mark('named models saved');
+      await journal.effect('the end of the job', async () => {
         const { removeFromShelf, writeToShelf } = await files();
-        if (!(await ports.shelf.isRunning())) throw new Error('the run was stopped before its models took their names');
+        if (!(await host.shelf.isRunning())) throw new Error('the run was stopped before its models took their names');
         for (const [name, { model, isOpened }] of changed) {
           if (!model.state.isDestroyed)
-            await writeToShelf(versions.reader, ports.shelf.folder, name, model.state.operand());
-          else if (isOpened) await removeFromShelf(session.scratch.storage, ports.shelf.folder, name);
+            await writeToShelf(versions.reader, host.shelf.folder, name, model.state.operand());
+          else if (isOpened) await removeFromShelf(host.scratch.storage, host.shelf.folder, name);
         }
       });
     });

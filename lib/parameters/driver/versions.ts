@@ -1,7 +1,5 @@
-import type { Captured } from '../../closures/closure.ts';
+import type { Call, Captured } from '../../closures/closure.ts';
 import { plainCodec } from '../../codec/codec.ts';
-import type { Scheduler } from '../../driver/scheduler.ts';
-import type { Call, Session } from '../../driver/session.ts';
 import { applyWrites, type Cells, shift, splice, type Writes } from '../model/cells.ts';
 import { DRIVER_CELLS, overlaps, type Range, wholeOf } from '../model/model.ts';
 import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from '../model/operations.ts';
@@ -10,6 +8,7 @@ import { readOperands, type Work, workOn } from '../shards/piece-work.ts';
 import { isSmall, type Operand, type Piece, planPieces } from '../shards/pieces.ts';
 import { cellCount, heldSegment, keysOf, type Segment, SegmentReader, storeCells, within } from '../shards/segments.ts';
 import { fanOut } from './fan-out.ts';
+import type { ParameterHost } from './host.ts';
 import type { ModelState } from './model-state.ts';
 
 const CACHE_BYTES = 64 * 2 ** 20;
@@ -26,14 +25,11 @@ export interface UserFunction {
 /** Takes models from one version to the next: in the driver when they are small, and otherwise by a stage. */
 export class Versions {
   readonly reader: SegmentReader;
-  private readonly session: Session;
   /** Scratch objects that the driver has read outside a step, and that a replay will therefore read again. */
   private readonly pinned = new Set<string>();
-  private readonly garbage = new Set<string>();
 
-  constructor(private readonly scheduler: Scheduler) {
-    this.session = scheduler.session;
-    this.reader = new SegmentReader(this.session.scratch, CACHE_BYTES);
+  constructor(private readonly host: ParameterHost) {
+    this.reader = new SegmentReader(this.host.scratch, CACHE_BYTES);
   }
 
   pin(segments: readonly Segment[]): readonly Segment[] {
@@ -44,18 +40,8 @@ export class Versions {
   discard(keys: readonly string[]): void {
     for (const key of keys) {
       this.reader.forget(key);
-      if (!this.pinned.has(key)) this.garbage.add(key);
     }
-  }
-
-  /** Call it only when the steps that made the objects useless are committed. */
-  async collectGarbage(isLive: boolean): Promise<void> {
-    const { scratch } = this.session;
-    if (this.garbage.size === 0) return;
-    const keys = [...this.garbage];
-    this.garbage.clear();
-    // Whatever stays goes with the rest of the run's scratch data.
-    if (isLive) await scratch.delete(keys).catch(() => {});
+    this.host.discard(keys.filter((key) => !this.pinned.has(key)));
   }
 
   async transform(
@@ -92,7 +78,7 @@ export class Versions {
     if (fitsDriver(sources, size, user))
       return reduceCells(reduction, await this.read(sources, { start: 0, end: size }), user?.live);
     const pieces = planPieces(sources, size);
-    return (await fanOut(this.scheduler, call, { kind: 'reduce', reduction }, pieces, user?.captured)).flat(1);
+    return (await fanOut(this.host, call, { kind: 'reduce', reduction }, pieces, user?.captured)).flat(1);
   }
 
   /** Applies writes, in order. They have an `epoch` when a stage made them, and the table is to have them too. */
@@ -118,7 +104,7 @@ export class Versions {
       return sent.length > 0 || now.length !== before.length || now.some((each, at) => each !== before[at]);
     };
     const pieces = planPieces(operands, state.model.size, isStale);
-    await fanOut(this.scheduler, { ...call, name: 'publish model' }, { kind: 'publish', epoch }, pieces);
+    await fanOut(this.host, { ...call, name: 'publish model' }, { kind: 'publish', epoch }, pieces);
     state.markPublished();
   }
 
@@ -127,7 +113,7 @@ export class Versions {
     if (isLive && !state.isPublished) {
       const whole = wholeOf(state.model);
       const piece = { ...whole, part: whole, operands: publishing(state) };
-      await workOn({ kind: 'publish', epoch }, piece, this.reader, this.session.ports.table.blocks);
+      await workOn({ kind: 'publish', epoch }, piece, this.reader, this.host.table.blocks);
     }
     state.markPublished();
   }
@@ -141,9 +127,12 @@ export class Versions {
   }
 
   private async hold(state: ModelState, cells: Cells): Promise<void> {
-    const { journal, scratch } = this.session;
+    const { host } = this;
     if (cells.values.length <= DRIVER_CELLS) state.hold(cells);
-    else state.change(await journal.step('storing a model that has grown', () => storeCells(scratch, cells)));
+    else
+      state.change(
+        await host.reusableStep('storing a model that has grown', cells, () => storeCells(host.scratch, cells)),
+      );
   }
 
   private read(sources: readonly Operand[], part: Range): Promise<Cells[]> {
@@ -153,14 +142,18 @@ export class Versions {
 
   /** Tasks' writes are summed in a step, so that a replay reads one sum and not every task's share. */
   private async sum({ model }: ModelState, writes: readonly Segment[]): Promise<Writes> {
-    const { journal, scratch } = this.session;
+    const { scratch } = this.host;
     const combine = (): Promise<Writes> => this.reader.combine(model, writes, wholeOf(model));
     if (keysOf(writes).length === 0) return combine();
     let sum: Writes | undefined;
-    const blob = await journal.step("the sum of a stage's pushes", async () => {
-      sum = await combine();
-      return scratch.put('sum', plainCodec.encode(sum));
-    });
+    const blob = await this.host.reusableStep(
+      "the sum of a stage's pushes",
+      [{ ...model, id: undefined }, writes],
+      async () => {
+        sum = await combine();
+        return scratch.put('sum', plainCodec.encode(sum));
+      },
+    );
     return sum ?? plainCodec.decode(await scratch.get(blob));
   }
 
@@ -171,7 +164,7 @@ export class Versions {
     pieces: readonly Piece[],
     psFunc?: Captured,
   ): Promise<void> {
-    const made = await fanOut<Segment>(this.scheduler, call, work, pieces, psFunc);
+    const made = await fanOut<Segment>(this.host, call, work, pieces, psFunc);
     const kept = state.segments.filter((segment) => !pieces.some((piece) => overlaps(piece, segment)));
     await this.adopt(
       state,

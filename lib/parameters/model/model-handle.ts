@@ -1,4 +1,4 @@
-import { HANDLE, type Handle } from '../../closures/closure.ts';
+import { HANDLE, type HandleFacts } from '../../closures/closure.ts';
 import type { HandleState } from '../shards/protocol.ts';
 import type { Cells } from './cells.ts';
 import type { CellType, Consistency, Model, Range } from './model.ts';
@@ -88,9 +88,9 @@ export class ModelHandle<T extends CellType, Sparse extends boolean> {
   }
 
   /** @internal */
-  [HANDLE](): ReturnType<Handle[typeof HANDLE]> {
-    const { access, row } = this.#window;
-    return { kind: 'parameters', state: { model: access.model, row } satisfies HandleState };
+  [HANDLE](): HandleFacts {
+    const { id, ...shape } = this.#window.access.model;
+    return { kind: 'parameters', id, state: { shape, row: this.#window.row } satisfies HandleState };
   }
 
   /** Resolves when earlier `"immediate"` writes are visible to other tasks. */

@@ -1,5 +1,5 @@
 import type { Closure } from '../../closures/closure.ts';
-import type { Model } from '../model/model.ts';
+import type { Shape } from '../model/model.ts';
 import type { Work } from './piece-work.ts';
 import type { Segment } from './segments.ts';
 
@@ -10,6 +10,8 @@ export interface ModelView {
   readonly id: number;
   /** Absent when the model is so small that the table serves every pull. */
   readonly snapshot?: readonly Segment[];
+  /** The stage ran long ago and is being repeated, so the table and the logs have moved on. */
+  readonly isFrozen?: boolean;
 }
 
 /** What a stage's tasks are told of the parameter store. A destroyed model is left out. */
@@ -20,10 +22,10 @@ export interface StageParameters {
 
 /** What a handle becomes in a task: a vector or a matrix, a row of a matrix, or the function that works on pieces. */
 export type HandleState =
-  { readonly model: Model; readonly row?: number } | { readonly work: Work; readonly psFunc?: Closure };
+  { readonly shape: Shape; readonly row?: number } | { readonly work: Work; readonly psFunc?: Closure };
 
-/** What one task wrote under `"stage"` consistency. */
-export type TaskWrites = readonly (readonly [model: number, writes: readonly Segment[]])[];
+/** What one task wrote under `"stage"` consistency, by each model's place in `StageParameters.models`. */
+export type TaskWrites = readonly (readonly [place: number, writes: readonly Segment[]])[];
 
 /** A pull of so few blocks always goes to the table, where there is one. */
 export const FEW_BLOCKS = 5;

@@ -48,8 +48,8 @@ export class TaskModel implements ModelAccess {
     view: ModelView | undefined,
     private readonly task: TaskSetting,
   ) {
-    const log = model.isImmediate ? this.openLog() : undefined;
-    this.source = view && new TaskSource(model, view, task.reader, task.table.blocks, log);
+    const log = model.isImmediate && !view?.isFrozen ? this.openLog() : undefined;
+    this.source = view && new TaskSource(model, view, task.reader, view.isFrozen ? undefined : task.table.blocks, log);
     this.sends = model.isImmediate && !task.isSilent;
   }
 

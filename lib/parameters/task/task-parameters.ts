@@ -28,6 +28,7 @@ export class TaskParameters {
 
   /** The task's counterpart of a handle. `wrap` makes the vector or matrix that the job's code sees. */
   handle(
+    id: number,
     state: HandleState,
     revive: (closure: Closure) => unknown,
     wrap: (access: ModelAccess, row?: number) => unknown,
@@ -39,16 +40,16 @@ export class TaskParameters {
         return [await workOn(state.work, piece, task.reader, task.table.blocks, psFunc)];
       };
     }
-    const { model, row } = state;
+    const model = { ...state.shape, id };
     const access =
       this.models.get(model.id) ??
       new TaskModel(
         model,
-        this.views.find(({ id }) => id === model.id),
+        this.views.find((view) => view.id === id),
         task,
       );
     this.models.set(model.id, access);
-    return wrap(access, row);
+    return wrap(access, state.row);
   }
 
   /** The encoded `TaskWrites`, if there are any. All their cells are in one object. */
@@ -66,7 +67,7 @@ export class TaskParameters {
       return storedSegment(cells, sliceBlob(blob, start, end));
     };
     const output: TaskWrites = written.map(([id, writes]) => [
-      id,
+      this.views.findIndex((view) => view.id === id),
       writes.map((each) => (each.cells ? place(each.cells) : each)),
     ]);
     return scratch.put('writes', plainCodec.encode(output));

@@ -1,4 +1,4 @@
-import { Driver, type Ending } from '../../../api/job-runner.ts';
+import { type Ending, JobRunner } from '../../../api/job-runner.ts';
 import { Superseded } from '../../../driver/journal/journal.ts';
 import { type Environment, useEnvironment } from '../../../runs/environment.ts';
 import { plainReport } from '../../../runs/record.ts';
@@ -26,7 +26,7 @@ const MAX_ERROR_LENGTH = 16_000;
 interface WarmDriver {
   readonly record: AwsRecord;
   readonly env: Environment;
-  readonly driver: Driver;
+  readonly driver: JobRunner;
   readonly sequencer: StepSequencer;
   ending?: Promise<Ending>;
 }
@@ -74,7 +74,7 @@ export class DriveFunction {
       ...identity(input),
       ...outcome,
       ...(outcome.next === 'continue' && { execution: nextExecution(input.execution), history: 0 }),
-      pages: run.driver.session.journal.pages,
+      pages: run.driver.journal.pages,
       usage: addUsage(usage, meter.take()),
       starvedSinceMs,
     };
@@ -87,7 +87,7 @@ export class DriveFunction {
   ): Promise<{ run: WarmDriver; outcome?: HandBack | Ending }> {
     for (let reloads = 0; ; reloads++) {
       const warm = this.drivers.take(input.runId);
-      const isUsable = warm?.record.resumes === input.resumes && !warm.driver.session.journal.hasUncommitted;
+      const isUsable = warm?.record.resumes === input.resumes && !warm.driver.journal.hasUncommitted;
       const run = isUsable ? warm : await this.load(input.runId);
       if (run.record.status !== 'running' || run.record.resumes !== input.resumes) return { run };
       if (Date.now() > run.record.startedAtMs + RUN_LIFETIME_DAYS * DAY_MS) {
@@ -107,7 +107,7 @@ export class DriveFunction {
     const [record, kit] = await Promise.all([services.records.get(runId), services.readKit('driver', runId)]);
     const scratch = services.scratch(kit);
     const sequencer = new StepSequencer(scratch, record.settings.parallelism, record.settings.envNames.length > 0);
-    const driver = new Driver({
+    const driver = new JobRunner({
       record,
       script: kit.script,
       scratch,
@@ -143,7 +143,7 @@ export class DriveFunction {
 }
 
 async function advance(run: WarmDriver, input: DriveState, invocation: Invocation): Promise<HandBack | Ending> {
-  const { journal } = run.driver.session;
+  const { journal } = run.driver;
   useEnvironment(run.env);
   run.driver.activate();
   // Another environment has served the run since this one did.

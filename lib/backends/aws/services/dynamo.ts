@@ -60,20 +60,30 @@ export class Table {
   /** The items of one partition key whose sort key is `from` or later, in order. */
   async query(partition: string, from = '0'): Promise<Item[]> {
     const items: Item[] = [];
+    for await (const batch of this.queryInBatches(partition, from)) items.push(...batch);
+    return items;
+  }
+
+  /** The same, up to a megabyte at a time. */
+  async *queryInBatches(
+    partition: string,
+    from: string,
+    options: Pick<dynamo.QueryInput, 'Limit' | 'ScanIndexForward'> = {},
+  ): AsyncGenerator<Item[]> {
     let ExclusiveStartKey: Item | undefined;
     do {
       const command = new dynamo.QueryCommand({
         ...this.common,
+        ...options,
         KeyConditionExpression: 'pk = :partition AND sk >= :from',
         ExpressionAttributeValues: { ':partition': { S: partition }, ':from': { S: from } },
         ConsistentRead: true,
         ExclusiveStartKey,
       });
       const reply = await this.request('dynamoReadUnits', () => this.client.send(command));
-      items.push(...(reply.Items ?? []));
+      yield reply.Items ?? [];
       ExclusiveStartKey = reply.LastEvaluatedKey;
     } while (ExclusiveStartKey);
-    return items;
   }
 
   /** Resolves to nothing when the condition does not hold. */

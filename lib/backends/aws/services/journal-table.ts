@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
-import { mapConcurrently } from '../../../base/concurrency.ts';
+import { fetchAhead, mapConcurrently } from '../../../base/concurrency.ts';
 import type { JournalStore, Page } from '../../../driver/ports.ts';
 import type { RunEvent } from '../../../runs/events.ts';
 import type { Storage } from '../../../storage/storage.ts';
@@ -12,6 +12,9 @@ import { type Item, itemKey, type Table } from './dynamo.ts';
 /** Past about this size, an object costs less to write than an item. */
 const INLINE_BYTES = 16 * 1024;
 const READS_AT_ONCE = 16;
+/** A page of a wide stage can hold megabytes. */
+const STATES_AHEAD = 4;
+const NEWEST = { ScanIndexForward: false, Limit: 1 } as const;
 /** Pages hold a run's logs and statistics too. They last as long as Step Functions keeps its history. */
 const PAGE_LIFETIME_DAYS = 90;
 
@@ -48,8 +51,19 @@ export class JournalTable implements JournalStore {
     return reply !== undefined;
   }
 
-  async read(from: number): Promise<Buffer[]> {
-    return this.unpackAll('state', await this.table.query(this.partition, sortKey(from)));
+  /** DynamoDB and S3 answer a write only when it is durable. */
+  async flush(): Promise<void> {}
+
+  async *read(from: number): AsyncGenerator<Buffer> {
+    for await (const items of this.table.queryInBatches(this.partition, sortKey(from))) {
+      const packed = fetchAhead(items, STATES_AHEAD, ({ state }) => state.B ?? this.storage.read(state.S as string));
+      for await (const bytes of packed) yield gunzipSync(bytes);
+    }
+  }
+
+  async last(): Promise<Buffer | undefined> {
+    for await (const items of this.table.queryInBatches(this.partition, sortKey(0), NEWEST))
+      return (await this.unpackAll('state', items))[0];
   }
 
   /** The cursor is a page number. Old pages expire in no set order, so some may be missing. */

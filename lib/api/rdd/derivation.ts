@@ -1,17 +1,14 @@
-import { inspect, types } from 'node:util';
+import { types } from 'node:util';
 import { requireInteger, show } from '../../base/errors.ts';
 import { MAX_PARTITIONS } from '../../base/partitions.ts';
-import { type Captured, DRIVER_ONLY } from '../../closures/closure.ts';
+import type { Captured } from '../../closures/closure.ts';
 import type { Scheduler } from '../../driver/scheduler.ts';
-import { isOutsideReplay } from '../../driver/session.ts';
 import type { Definition, Lineage } from '../../plan/lineage.ts';
 import type { Callback, Combiner, Join, RecordOperator } from '../../plan/stage.ts';
 import type { JoinKind } from '../../shuffle/operators/join.ts';
-import type { Context } from '../context.ts';
-import { ActionRun } from './actions.ts';
 
-/** @internal */
-export const contexts = new WeakMap<Scheduler, Context>();
+/** The property under which an RDD gives its lineage. */
+export const LINEAGE: unique symbol = Symbol('lineage');
 
 export function partitionCount(partitions: number): number {
   return requireInteger('the number of partitions', partitions, 1, MAX_PARTITIONS);
@@ -63,7 +60,7 @@ export class Derivation {
 
   /** The lineage of an argument that should be an RDD. */
   input(other: unknown): Lineage {
-    if (other instanceof RddCore) return other.lineage;
+    if (typeof other === 'object' && other !== null && LINEAGE in other) return other[LINEAGE] as Lineage;
     throw new TypeError(`${this.name} takes an RDD, not ${show(other)}; make one with ctx.parallelize`);
   }
 
@@ -104,7 +101,7 @@ export class Derivation {
 
   join(left: Lineage, right: unknown, arg: JoinKind, partitions?: number): Lineage {
     const groups = this.cogroup([left, this.input(right)], partitions);
-    return this.records(groups, 'flatMapValues', { native: 'join', arg, inner: undefined });
+    return this.records(groups, 'flatMapValues', { native: 'join', arg });
   }
 
   subtractByKey(left: Lineage, right: Lineage, partitions?: number): Lineage {
@@ -129,47 +126,5 @@ export class Derivation {
   ): Lineage {
     const placement = partitions === undefined ? undefined : { partitions: partitionCount(partitions) };
     return this.node({ kind: 'exchange', distribution: { kind: 'byKey', placement, peers }, combiner }, parent);
-  }
-}
-
-/** What the layers of `RDD` stand on. */
-export class RddCore {
-  /** @internal */
-  readonly [DRIVER_ONLY]: string = 'an RDD';
-  /** @internal */
-  readonly lineage: Lineage;
-  /** @internal */
-  protected readonly scheduler: Scheduler;
-
-  /** @internal */
-  constructor(scheduler: Scheduler, lineage: Lineage) {
-    this.scheduler = scheduler;
-    this.lineage = lineage;
-  }
-
-  /** The context that this RDD came from. A library that is handed an RDD reaches the parameter store through it. */
-  get context(): Context {
-    return contexts.get(this.scheduler) as Context;
-  }
-
-  /** @internal */
-  [inspect.custom](): string {
-    return `RDD #${this.lineage.id} ${this.lineage.name}`;
-  }
-
-  /**
-   * `plan` runs now, and captures what the action needs; the function that it returns runs in the action's turn.
-   * A fault in either rejects, in that turn.
-   * @internal
-   */
-  protected act<R>(name: string, plan: (derivation: Derivation) => (run: ActionRun) => Promise<R>): Promise<R> {
-    const { scheduler, lineage } = this;
-    const { session } = scheduler;
-    try {
-      const perform = plan(new Derivation(scheduler, name));
-      return session.action(name, (call) => perform(new ActionRun(scheduler, call, lineage)));
-    } catch (error) {
-      return isOutsideReplay() ? Promise.reject(error) : session.enqueue(() => Promise.reject(error));
-    }
   }
 }

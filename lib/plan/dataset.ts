@@ -1,0 +1,89 @@
+import type { StageSummary } from '../runs/events.ts';
+import type { ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
+import type { Blob } from '../storage/scratch.ts';
+import type { PlanNode, StagePlan } from './stage.ts';
+
+/** Records that one stage stored for later ones, and how to compute them again when they are dropped or damaged. */
+export type Dataset = ShuffleData | CacheData;
+
+/** A node of a plan, and a dataset that it reads. */
+export interface Input {
+  readonly node: number;
+  readonly dataset: Dataset;
+}
+
+/** A stage that is ready to run, but for the places of its inputs, which change when those are computed again. */
+export interface Recipe {
+  readonly plan: Omit<StagePlan, 'stage'>;
+  readonly inputs: readonly Input[];
+  readonly partitions: readonly number[];
+  readonly summary: Omit<StageSummary, 'stage' | 'tasks' | 'parents'>;
+}
+
+interface Stored {
+  /** Names the run and stage that first computed it. The fingerprints of the stages that read it go by this. */
+  readonly origin: string;
+  /** Absent if its tasks pulled from a version of a model that is not kept. */
+  readonly recipe: Recipe | undefined;
+  /** True when computing it again costs nothing but time. */
+  readonly isDisposable: boolean;
+  /** Of its bytes, to tell whether computing it again gave the same. */
+  readonly digest: string;
+  /** The stage that last stored it. */
+  stage: number;
+  isReused: boolean;
+  /** Its scratch objects. Absent while it is not stored. */
+  keys: readonly string[] | undefined;
+}
+
+export interface ShuffleData extends Stored {
+  readonly kind: 'shuffle';
+  readonly reducers: number;
+  index: ShuffleIndex;
+}
+
+/** The partitions of a cached RDD that one stage filled. */
+export interface CacheData extends Stored {
+  readonly kind: 'cache';
+  blobs: ReadonlyMap<number, Blob>;
+}
+
+/** The plan's nodes, with the places where their inputs are now. */
+export function withInputs(nodes: readonly PlanNode[], inputs: readonly Input[]): PlanNode[] {
+  const bound = [...nodes];
+  for (const { node, dataset } of inputs) {
+    const { operator } = bound[node];
+    if (operator.kind === 'shuffled' && dataset.kind === 'shuffle')
+      bound[node] = { ...bound[node], operator: { ...operator, index: dataset.index } };
+    if (operator.kind === 'cache' && dataset.kind === 'cache') {
+      const stored = Array.from(operator.stored);
+      for (const [partition, blob] of dataset.blobs) stored[partition] = blob;
+      bound[node] = { ...bound[node], operator: { ...operator, stored: Array.from(stored) } };
+    }
+  }
+  return bound;
+}
+
+/** The part of a recipe that fills some partitions of the cache at `node`, and does nothing with them. */
+export function fillingCache({ plan, inputs, summary }: Recipe, node: number, partitions: readonly number[]): Recipe {
+  const needed = new Set([node]);
+  for (const each of needed) for (const parent of plan.nodes[each].parents) needed.add(parent);
+  return {
+    plan: { ...plan, nodes: plan.nodes.slice(0, node + 1), action: { kind: 'count' } },
+    inputs: inputs.filter((input) => needed.has(input.node)),
+    partitions,
+    summary: { ...summary, name: 'cache' },
+  };
+}
+
+/**
+ * `mapAsync` calls a service, which should not be asked twice to save disk. A shuffle that is not disposable stays,
+ * but any cache may be unpersisted.
+ */
+export function isDisposable({ plan, inputs }: Recipe): boolean {
+  const callsOut = ({ operator }: PlanNode): boolean =>
+    operator.kind === 'partitions' && 'native' in operator.f && operator.f.native === 'mapAsync';
+  return (
+    !plan.nodes.some(callsOut) && inputs.every(({ dataset }) => dataset.kind === 'shuffle' || dataset.isDisposable)
+  );
+}
