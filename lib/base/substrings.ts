@@ -1,3 +1,5 @@
+import type { Reservation } from './memory-budget.ts';
+
 /**
  * Lines, cells and decoded strings are cut from a chunk of text. That is quick, because V8 makes them views, but one
  * that is kept keeps its whole chunk alive, and no estimate of size can see that. So a task cuts views from only as
@@ -7,16 +9,23 @@
 /** A shorter substring is a copy already. */
 export const MIN_VIEW_LENGTH = 13;
 
-let viewableCharacters = Infinity;
+let maxCharacters = Infinity;
+let viewedCharacters = 0;
+let reservation: Reservation | undefined;
 
-export function limitViews(characters: number): void {
-  viewableCharacters = characters;
+/** Starts a task's count. What it views may be kept, so it is held against the worker's memory. */
+export function limitViews(characters: number, memory: Reservation): void {
+  maxCharacters = characters;
+  viewedCharacters = 0;
+  reservation = memory;
 }
 
 /** Counts a chunk of this length against the limit. When this is false, what is cut from it must be detached. */
 export function affordsViewsOf(characters: number): boolean {
-  viewableCharacters -= characters;
-  return viewableCharacters >= 0;
+  viewedCharacters += characters;
+  if (viewedCharacters > maxCharacters) return false;
+  reservation?.resize(viewedCharacters);
+  return true;
 }
 
 export function mayBeView(value: unknown): value is string {

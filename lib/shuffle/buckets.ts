@@ -1,4 +1,5 @@
 import { notInlined } from '../base/inlining.ts';
+import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
@@ -23,6 +24,9 @@ export class Buckets {
   private scatters = 0;
   private heldBytes = 0;
   private file: SpillFile | undefined;
+  private readonly reservation: Reservation;
+  private pairBytes = 0;
+  private waitingPairs = 0;
   private readonly encodeFull = notInlined((bucket: Bucket) => this.encode(bucket));
 
   constructor(
@@ -30,6 +34,7 @@ export class Buckets {
     private readonly workspace: Workspace,
     private readonly memoryBytes: number,
   ) {
+    this.reservation = workspace.memory.reserve();
     this.buckets = Array.from({ length: count }, () => ({ keys: [], values: [], waiting: 0, held: [], spilled: [] }));
   }
 
@@ -37,11 +42,14 @@ export class Buckets {
   scatter(keys: readonly unknown[], values: readonly unknown[], bucketOf: Int32Array): void {
     if (keys.length === 0) return;
     if (this.scatters++ % 8 === 0) {
-      const pairBytes = (estimateItems(keys) + estimateItems(values)) / keys.length;
-      const affordable = this.workspace.budgetBytes / 2 / this.count / pairBytes;
+      this.pairBytes = (estimateItems(keys) + estimateItems(values)) / keys.length;
+      const affordable = this.workspace.budgetBytes / 2 / this.count / this.pairBytes;
       this.frameLength = Math.min(PAIRS_A_FRAME, batchLength(keys, values), Math.ceil(affordable)) | 0;
     }
     deal(keys, values, bucketOf, this.buckets, this.frameLength, this.encodeFull);
+    // A bucket's arrays keep the pairs of its last frame until they are written over.
+    this.waitingPairs = Math.min(this.waitingPairs + keys.length, this.count * this.frameLength);
+    this.reservation.resize(this.heldBytes + this.waitingPairs * this.pairBytes);
   }
 
   /** Encodes the pairs that are still waiting. It must come before any bucket is read. */
@@ -50,6 +58,8 @@ export class Buckets {
       if (bucket.waiting > 0) this.encode(bucket);
       bucket.keys.length = bucket.values.length = 0;
     }
+    this.waitingPairs = 0;
+    this.reservation.resize(this.heldBytes);
   }
 
   /** The bucket's bytes, in pieces that end on frames. */
@@ -64,6 +74,7 @@ export class Buckets {
 
   discard(): void {
     this.file?.remove();
+    this.reservation.resize(0);
   }
 
   private encode(bucket: Bucket): void {

@@ -1,5 +1,7 @@
+import type { Cache, MemoryBudget } from '../base/memory-budget.ts';
 import type { Codec } from '../codec/codec.ts';
 import { estimateItems } from '../codec/size.ts';
+import type { KeyTable } from '../keys/key-table.ts';
 import type { SpillFolder } from '../storage/spool.ts';
 
 /** What an operator that may outgrow memory is given to work with. */
@@ -8,6 +10,15 @@ export interface Workspace {
   readonly spills: SpillFolder;
   /** The heap that one operator may hold before it spills. */
   readonly budgetBytes: number;
+  /** An operator reserves what it holds, so that the worker's caches make way. */
+  readonly memory: Pick<MemoryBudget, 'reserve'>;
+  readonly spareTables: Cache<SpareTable>;
+}
+
+/** An emptied table, and perhaps an array with a place for each key. Past `table.size` the array holds nothing of use. */
+export interface SpareTable {
+  readonly table: KeyTable;
+  readonly values?: unknown[];
 }
 
 /** Receives keys and their values. It may keep the arrays, and must not change them. */

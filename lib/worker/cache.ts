@@ -1,3 +1,4 @@
+import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
 import type { Operator } from '../plan/stage.ts';
 import type { Consumer } from '../shuffle/workspace.ts';
@@ -24,57 +25,85 @@ function countRead(task: TaskScope, stored: Blob, records: number): void {
   if (!task.cached.some((entry) => entry[2] === stored)) task.stats.recordsIn += records;
 }
 
-/** The partition, if this worker holds it decoded. */
-export function heldPartition(task: TaskScope, stored: Blob): readonly Batch[] | undefined {
-  const held = stored instanceof Uint8Array ? undefined : task.partitions.get(stored.key);
-  for (const batch of held ?? []) countRead(task, stored, batch.length);
-  return held;
+/** Hands `use` the partition if this worker holds it decoded, and says whether it did. */
+export async function withDecoded(
+  task: TaskScope,
+  stored: Blob,
+  use: (batches: readonly Batch[]) => void | Promise<void>,
+): Promise<boolean> {
+  if (stored instanceof Uint8Array) return false;
+  const held = task.partitions.get(stored.key);
+  if (!held || held.bytes > task.partitionBytesLeft) return false;
+  for (const batch of held.batches) countRead(task, stored, batch.length);
+  const unpin = task.partitions.pin(stored.key);
+  task.partitionBytesLeft -= held.bytes;
+  try {
+    await use(held.batches);
+  } finally {
+    task.partitionBytesLeft += held.bytes;
+    unpin();
+  }
+  return true;
 }
 
-/** Gathers a partition's batches for as long as they fit in the worker's memory. */
-class Keeper {
+/** Gathers a partition's batches for the worker's cache, for as long as they fit. */
+class CacheFiller {
   private batches: Batch[] | undefined = [];
   private bytes = 0;
   private readonly group: string;
+  private readonly reservation: Reservation;
 
   constructor(
     private readonly task: TaskScope,
     rdd: number,
   ) {
     this.group = `${task.scratch.root} ${rdd}`;
+    this.reservation = task.memory.reserve();
   }
 
-  get hasRoom(): boolean {
+  get fits(): boolean {
     return this.batches !== undefined;
   }
 
   add(batch: Batch): void {
-    this.bytes += estimateItems(batch);
-    if (this.batches && this.task.partitions.makeRoom(this.group, this.bytes)) this.batches.push(batch);
-    else this.batches = undefined;
+    if (!this.batches) return;
+    const { task } = this;
+    const bytes = this.bytes + estimateItems(batch);
+    this.hold(0);
+    if (bytes <= task.partitionBytesLeft && task.partitions.makeRoom(bytes, this.group)) {
+      this.batches.push(batch);
+      this.hold(bytes);
+    } else this.batches = undefined;
   }
 
   keep(stored: Blob): void {
-    if (this.batches && !(stored instanceof Uint8Array))
-      this.task.partitions.set(stored.key, this.group, this.bytes, this.batches);
+    const { batches, bytes } = this;
+    this.hold(0);
+    if (batches && !(stored instanceof Uint8Array))
+      this.task.partitions.set(stored.key, { batches, bytes }, bytes, this.group);
+  }
+
+  private hold(bytes: number): void {
+    this.task.partitionBytesLeft += this.bytes - bytes;
+    this.bytes = bytes;
+    this.reservation.resize(bytes);
   }
 }
 
 export async function readPartition(task: TaskScope, rdd: number, stored: Blob, consume: Consumer): Promise<void> {
-  const held = heldPartition(task, stored);
-  if (held) {
-    for (const batch of held) consume(batch);
-    return;
-  }
-  const keeper = new Keeper(task, rdd);
+  const consumeAll = (batches: readonly Batch[]): void => {
+    for (const batch of batches) consume(batch);
+  };
+  if (await withDecoded(task, stored, consumeAll)) return;
+  const filler = new CacheFiller(task, rdd);
   task.stats.bytesIn += blobSize(stored);
   await task.scratch.eachFrame([stored], (frame) => {
     const [batch] = task.codec.decodeFrame(frame);
     countRead(task, stored, batch.length);
-    keeper.add(batch);
+    filler.add(batch);
     consume(batch);
   });
-  keeper.keep(stored);
+  filler.keep(stored);
 }
 
 /**
@@ -92,16 +121,16 @@ export async function storePartition(
   const { rdd } = operator;
   const node = task.plan.nodes.findIndex((each) => each.operator === operator);
   const spool = new Spool(task.spills);
-  const keeper = new Keeper(task, rdd);
+  const filler = new CacheFiller(task, rdd);
   const store: Consumer = (batch) => {
     const frame = task.codec.lendFrame(batch);
     spool.append(frame);
-    if (isCompact) keeper.add(batch);
-    else if (keeper.hasRoom) for (const [copy] of task.codec.decodeFrames(frame)) keeper.add(copy);
+    if (isCompact) filler.add(batch);
+    else if (filler.fits) for (const [copy] of task.codec.decodeFrames(frame)) filler.add(copy);
   };
   await withOwnDraws([task.settings.seed, task.plan.ordinal, partition, node], () => compute(store));
   const stored = await spool.store(task.scratch, `cache-${rdd}-${partition}`, 0);
-  keeper.keep(stored);
+  filler.keep(stored);
   task.stats.bytesOut += spool.size;
   task.cached.push([node, partition, stored]);
   return stored;

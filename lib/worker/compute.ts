@@ -13,7 +13,7 @@ import { Sorter } from '../shuffle/operators/sorter.ts';
 import { blocksOf } from '../shuffle/read/shuffle-index.ts';
 import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
 import { type Blob, blobSize, tableEntry } from '../storage/scratch.ts';
-import { type CacheOperator, heldPartition, readPartition, storedPartition, storePartition } from './cache.ts';
+import { type CacheOperator, readPartition, storedPartition, storePartition, withDecoded } from './cache.ts';
 import { reducerFor } from './combine.ts';
 import { drainIterable, fuse, type Input, inBatchesTo, inColumnsTo, type Loop, type Sink } from './fuse.ts';
 import { type Batch, RecordBuffer, Rows } from './record-buffer.ts';
@@ -68,7 +68,10 @@ export class Computation {
       const { start, end } = coalescedRange(counts[0], node.partitions, partition);
       for (let part = start; part < end; part++) await this.run(node.parents[0], part, fused);
     } else if (node.operator.kind === 'partitions') {
-      await this.partitionFunction(node.operator, node.parents[0], partition, fused);
+      const { operator } = node;
+      await this.withPartition(node.parents[0], partition, (batches) =>
+        this.partitionFunction(operator, new Rows(batches), partition, fused),
+      );
     } else await this.produce(node, partition, fuse(fused, inputFrom(node.operator)));
   }
 
@@ -83,7 +86,7 @@ export class Computation {
       case 'files':
         return this.files(operator, partition, consume);
       case 'zip':
-        return this.zip(parents, partition, consume);
+        return this.withPartition(parents[1], partition, (right) => this.zip(parents[0], partition, right, consume));
       case 'cartesian':
         return this.cartesian(parents, partition, consume);
       case 'cache':
@@ -124,19 +127,23 @@ export class Computation {
     return this.run(index, partition, inColumnsTo(consume));
   }
 
-  /** A whole partition, for an operator that pulls its records. */
-  private async fetch(index: number, partition: number): Promise<Iterable<Batch>> {
+  /** Lends a whole partition to an operator that pulls its records. */
+  private async withPartition(
+    index: number,
+    partition: number,
+    use: (batches: Iterable<Batch>) => Promise<void>,
+  ): Promise<void> {
     const { operator, parents } = this.task.plan.nodes[index];
-    const held =
-      operator.kind === 'cache' && heldPartition(this.task, await this.cached(operator, parents[0], partition));
-    if (held) return held;
+    const stored = operator.kind === 'cache' && (await this.cached(operator, parents[0], partition));
+    if (stored && (await withDecoded(this.task, stored, use))) return;
     const buffer = new RecordBuffer(this.task);
     await this.run(
       index,
       partition,
       inBatchesTo((batch) => buffer.add(batch)),
     );
-    return buffer;
+    await use(buffer);
+    buffer.release();
   }
 
   private cached(operator: CacheOperator, parent: number, partition: number): Blob | Promise<Blob> {
@@ -196,11 +203,10 @@ export class Computation {
 
   private async partitionFunction(
     operator: OperatorOf<'partitions'>,
-    parent: number,
+    rows: Rows,
     partition: number,
     sink: Sink,
   ): Promise<void> {
-    const rows = new Rows(await this.fetch(parent, partition));
     const { call } = this.task.callback(operator.f, partition);
     const result = await (operator.isIndexed ? call(partition, rows) : call(rows));
     if (result === undefined || result === null) return;
@@ -212,8 +218,8 @@ export class Computation {
     await drainIterable(result as Iterable<unknown>, sink);
   }
 
-  private async zip([left, right]: readonly number[], partition: number, consume: Consumer): Promise<void> {
-    const others = new Rows(await this.fetch(right, partition))[Symbol.iterator]();
+  private async zip(left: number, partition: number, right: Iterable<Batch>, consume: Consumer): Promise<void> {
+    const others = new Rows(right)[Symbol.iterator]();
     const mismatch = new PermanentError(
       'zip needs the same number of records in each partition of both RDDs; derive one from the other with map, or use zipWithIndex and join',
     );
@@ -232,10 +238,11 @@ export class Computation {
 
   private async cartesian([left, right]: readonly number[], partition: number, consume: Consumer): Promise<void> {
     const { partitions } = this.task.plan.nodes[right];
-    const others = await this.fetch(right, partition % partitions);
-    const pairWithOthers = (batch: Batch): void => {
-      for (const record of batch) for (const some of others) consume(some.map((other) => [record, other]));
-    };
-    await this.run(left, Math.floor(partition / partitions), inBatchesTo(pairWithOthers));
+    await this.withPartition(right, partition % partitions, (others) => {
+      const pairWithOthers = (batch: Batch): void => {
+        for (const record of batch) for (const some of others) consume(some.map((other) => [record, other]));
+      };
+      return this.run(left, Math.floor(partition / partitions), inBatchesTo(pairWithOthers));
+    });
   }
 }

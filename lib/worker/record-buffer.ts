@@ -1,4 +1,5 @@
 import { PermanentError } from '../base/errors.ts';
+import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
 import type { Workspace } from '../shuffle/workspace.ts';
 import type { SpillFile } from '../storage/spool.ts';
@@ -8,23 +9,30 @@ export type Batch = readonly unknown[];
 
 /** A whole partition: in memory up to the budget, and on disk from there on. */
 export class RecordBuffer {
-  count = 0;
-  heldBytes = 0;
-  readonly held: Batch[] = [];
+  private heldBytes = 0;
+  private readonly held: Batch[] = [];
   private readonly spilled: ByteRange[] = [];
   private file: SpillFile | undefined;
+  private readonly reservation: Reservation;
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly workspace: Workspace) {
+    this.reservation = workspace.memory.reserve();
+  }
 
   add(batch: Batch): void {
-    this.count += batch.length;
     if (this.heldBytes <= this.workspace.budgetBytes) {
       this.heldBytes += estimateItems(batch);
       this.held.push(batch);
+      this.reservation.resize(this.heldBytes);
     } else {
       this.file ??= this.workspace.spills.create();
       this.spilled.push(this.file.append(this.workspace.codec.lendFrame(batch)));
     }
+  }
+
+  /** The buffer's reader has finished. */
+  release(): void {
+    this.reservation.resize(0);
   }
 
   *[Symbol.iterator](): Generator<Batch> {

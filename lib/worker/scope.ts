@@ -1,3 +1,4 @@
+import type { Cache } from '../base/memory-budget.ts';
 import type { Closure } from '../closures/closure.ts';
 import type { Callback, StagePlan, TaskOutput } from '../plan/stage.ts';
 import type { TaskStats } from '../runs/events.ts';
@@ -5,8 +6,12 @@ import type { RunSettings } from '../runs/record.ts';
 import type { Workspace } from '../shuffle/workspace.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import type { NamedFn } from './fuse.ts';
-import type { MemoryCache } from './memory-cache.ts';
 import type { Batch } from './record-buffer.ts';
+
+export interface DecodedPartition {
+  readonly batches: readonly Batch[];
+  readonly bytes: number;
+}
 
 /** What the operators of one attempt share. */
 export interface TaskScope extends Workspace {
@@ -16,7 +21,9 @@ export interface TaskScope extends Workspace {
   readonly scratch: Scratch;
   readonly stats: TaskStats;
   /** Decoded partitions, by the key of the object that stores them. */
-  readonly partitions: MemoryCache<readonly Batch[]>;
+  readonly partitions: Cache<DecodedPartition>;
+  /** How much more of decoded partitions the task may hold on to, and still leave its operators their shares. */
+  partitionBytesLeft: number;
   readonly cached: TaskOutput['cached'][number][];
   skipped: number;
   /** A fresh copy of a captured value. */

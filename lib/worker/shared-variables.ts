@@ -1,5 +1,8 @@
+import { setImmediate } from 'node:timers/promises';
 import { PermanentError } from '../base/errors.ts';
+import type { Cache } from '../base/memory-budget.ts';
 import type { Codec } from '../codec/codec.ts';
+import { estimateItems } from '../codec/size.ts';
 import { addNumbers } from '../plan/natives.ts';
 import type { StagePlan } from '../plan/stage.ts';
 import type { Blob, Scratch } from '../storage/scratch.ts';
@@ -40,41 +43,59 @@ export class TaskAccumulators {
   }
 }
 
-/** Keeps the list short when a long loop makes a small broadcast each time round. */
-const MIN_BROADCAST_BYTES = 2 ** 18;
+/** Keeps the cache short when a long loop makes a small broadcast each time round. */
+const MIN_CACHED_BYTES = 2 ** 18;
 
-/** The broadcasts that a worker has fetched. */
+export interface FetchedBroadcast {
+  readonly value: unknown;
+  /** Estimated as it was fetched, so it is the same in every worker. */
+  readonly bytes: number;
+}
+
+type Revive = (closure: { bytes: Uint8Array }) => unknown;
+
+async function fetchBroadcast(blob: Blob, scratch: Scratch, revive: Revive): Promise<FetchedBroadcast> {
+  const bytes = await scratch.get(blob);
+  // A download keeps its buffers until the event loop turns, and a task may compute to its end without a pause.
+  await setImmediate();
+  const value = revive({ bytes });
+  return { value, bytes: Math.max(bytes.length, estimateItems([value])) };
+}
+
+/** The broadcasts that a worker has fetched. Those of the latest stage stay however large they are, and the rest are cached. */
 export class WorkerBroadcasts {
-  private readonly fetched = new Map<number, { readonly value: unknown; readonly bytes: number }>();
+  private readonly inUse = new Map<number, FetchedBroadcast>();
+
+  constructor(private readonly idle: Cache<FetchedBroadcast>) {}
 
   handle(id: number): object {
-    const { fetched } = this;
+    const { inUse, idle } = this;
     return {
       get value(): unknown {
-        return fetched.get(id)?.value;
+        return (inUse.get(id) ?? idle.get(String(id)))?.value;
       },
     };
   }
 
-  /** Of those that a stage does not use, the newest stay, up to `spareBytes`. */
-  trim(used: StagePlan['broadcasts'], spareBytes: number): void {
-    if (this.fetched.size === 0) return;
-    let spare = spareBytes;
-    for (const [id, { bytes }] of [...this.fetched].reverse()) {
-      if (used.some(([usedId]) => usedId === id)) continue;
-      spare -= Math.max(bytes, MIN_BROADCAST_BYTES);
-      if (spare < 0) this.fetched.delete(id);
+  /** Gets a stage's broadcasts ready, and returns their size. */
+  async use(broadcasts: StagePlan['broadcasts'], scratch: Scratch, revive: Revive): Promise<number> {
+    this.setAside(broadcasts);
+    let totalBytes = 0;
+    for (const [id, blob] of broadcasts) {
+      const fetched = this.inUse.get(id) ?? this.idle.get(String(id)) ?? (await fetchBroadcast(blob, scratch, revive));
+      this.idle.delete(String(id));
+      this.inUse.set(id, fetched);
+      totalBytes += fetched.bytes;
     }
+    return totalBytes;
   }
 
-  async fetch(
-    id: number,
-    blob: Blob,
-    scratch: Scratch,
-    revive: (closure: { bytes: Uint8Array }) => unknown,
-  ): Promise<void> {
-    if (this.fetched.has(id)) return;
-    const bytes = await scratch.get(blob);
-    this.fetched.set(id, { value: revive({ bytes }), bytes: bytes.length });
+  /** Leaves all but the `needed` ones to the cache. */
+  setAside(needed: StagePlan['broadcasts'] = []): void {
+    for (const [id, fetched] of this.inUse) {
+      if (needed.some(([neededId]) => neededId === id)) continue;
+      this.inUse.delete(id);
+      this.idle.set(String(id), fetched, Math.max(fetched.bytes, MIN_CACHED_BYTES));
+    }
   }
 }

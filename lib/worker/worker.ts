@@ -27,16 +27,12 @@ import { runAction } from './actions.ts';
 import { draw, hasDrawn, reseed } from './draws.ts';
 import type { Fn, NamedFn } from './fuse.ts';
 import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
-import { MemoryCache } from './memory-cache.ts';
-import type { Batch } from './record-buffer.ts';
+import { CACHE_SHARES, taskLimits } from './memory-shares.ts';
+import { RunMemory } from './run-memory.ts';
 import type { TaskScope } from './scope.ts';
-import { TaskAccumulators, WorkerBroadcasts } from './shared-variables.ts';
+import { TaskAccumulators } from './shared-variables.ts';
 import { isInOtherRun, StrayErrors } from './stray-errors.ts';
 
-/** Shares of a worker's memory. A task may have two or three operators holding data at once. */
-const CACHE_SHARE = 1 / 2;
-const OPERATOR_SHARE = 1 / 5;
-const SNAPSHOT_SHARE = 1 / 8;
 const MAX_LOG_LINES = 100;
 const MAX_LOG_LINE_LENGTH = 2000;
 
@@ -58,7 +54,6 @@ const host = {
   isCold: true,
   hasGlobals: false,
   logs: [] as LogLine[],
-  partitions: new MemoryCache<readonly Batch[]>(0),
 };
 
 function takeOverGlobals(): void {
@@ -79,7 +74,7 @@ export class TaskWorker {
   private readonly script: JobScript;
   private readonly factories = new Factories();
   private readonly codec = new Codec(this.factories.classes);
-  private readonly broadcasts = new WorkerBroadcasts();
+  private readonly memory: RunMemory;
   private readonly snapshots: SegmentReader;
   private readonly strayErrors: StrayErrors;
   private loaded: Promise<unknown> | undefined;
@@ -89,7 +84,8 @@ export class TaskWorker {
   constructor(private readonly ports: WorkerPorts) {
     this.script = new JobScript(ports.script);
     this.strayErrors = new StrayErrors(ports.onWarning);
-    this.snapshots = new SegmentReader(ports.scratch, ports.settings.memoryBytes * SNAPSHOT_SHARE);
+    this.memory = new RunMemory(ports.settings.memoryBytes);
+    this.snapshots = new SegmentReader(ports.scratch, ports.settings.memoryBytes * CACHE_SHARES.snapshots);
   }
 
   /** Runs the job's top-level code, if it has not run yet. What that code logs is the driver's to show. */
@@ -118,7 +114,6 @@ export class TaskWorker {
         activeBefore = activeWork();
         host.logs = [];
         reseed(settings.seed, plan.ordinal, partition);
-        host.partitions.budgetBytes = settings.memoryBytes * CACHE_SHARE;
         setTaskContext({ ...name, attempt });
         return this.execute(plan, { partition, attempt }, stats, spills);
       });
@@ -155,6 +150,16 @@ export class TaskWorker {
     return this.strayErrors.takeWarnings((error) => masked(this.script.report(error), this.ports.settings.envNames));
   }
 
+  /** True when the other runs that the process has served should be dropped before this one's next task. */
+  get isCrowded(): boolean {
+    return this.memory.isCrowded;
+  }
+
+  /** Frees what the worker has cached. It is for a process that goes on to serve other runs. */
+  close(): void {
+    this.memory.clear();
+  }
+
   private async execute(
     plan: StagePlan,
     { partition, attempt }: Attempt,
@@ -162,6 +167,8 @@ export class TaskWorker {
     spills: SpillFolder,
   ): Promise<TaskOutput> {
     const { settings, scratch, table } = this.ports;
+    const { memory } = this;
+    const budget = memory.startTask();
     const accumulators = new TaskAccumulators(this.codec);
     const parameters = new TaskParameters(plan.parameters.models, {
       epoch: plan.parameters.epoch,
@@ -175,7 +182,7 @@ export class TaskWorker {
     const reviveHandle: HandleReviver = (kind, id, state) => {
       if (kind === 'accumulator') return accumulators.handle(id, state as Fn | undefined);
       return kind === 'broadcast'
-        ? this.broadcasts.handle(id)
+        ? memory.broadcasts.handle(id)
         : parameters.handle(id, state as HandleState, revive, vectorOrMatrix);
     };
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => this.factories.revive(closure, reviveHandle);
@@ -184,8 +191,9 @@ export class TaskWorker {
       const made = { arg: source.arg, inner: source.inner && revive(source.inner), partition: ofPartition };
       return { code: `${source.native} ${source.inner?.code}`, call: natives[source.native](made as never) as Fn };
     };
-    this.broadcasts.trim(plan.broadcasts, settings.memoryBytes * OPERATOR_SHARE);
-    for (const [id, blob] of plan.broadcasts) await this.broadcasts.fetch(id, blob, scratch, revive);
+    const broadcastBytes = await memory.broadcasts.use(plan.broadcasts, scratch, revive);
+    budget.reserve().resize(broadcastBytes);
+    const limits = taskLimits(plan, settings.memoryBytes, broadcastBytes);
     // After the broadcasts, which may hold older values of the variables that the classes read.
     if (plan.classes) revive(plan.classes);
     const task: TaskScope = {
@@ -196,14 +204,17 @@ export class TaskWorker {
       stats,
       spills,
       codec: this.codec,
-      budgetBytes: settings.memoryBytes * OPERATOR_SHARE,
-      partitions: host.partitions,
+      budgetBytes: limits.operatorBytes,
+      memory: budget,
+      spareTables: memory.spareTables,
+      partitions: memory.partitions,
+      partitionBytesLeft: limits.partitionBytes,
       cached: [],
       skipped: 0,
       revive,
       callback,
     };
-    limitViews(task.budgetBytes);
+    limitViews(limits.operatorBytes, budget.reserve());
     const result = await runAction(task);
     let output: TaskOutput = { cached: task.cached, skipped: plan.isSilent ? 0 : task.skipped, ...result };
     if (hasDrawn()) output = { ...output, isRandom: true };

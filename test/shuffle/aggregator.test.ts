@@ -3,6 +3,7 @@ import { plainCodec as codec } from '../../lib/codec/codec.ts';
 import { Aggregator } from '../../lib/shuffle/operators/aggregator.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
+import { workerMemory } from '../support/workspace.ts';
 
 const spills = new SpillFolder(folderWith());
 afterAll(() => spills.clear());
@@ -30,7 +31,7 @@ test.each([
   ['a mix', 100_000, (n) => (n % 2 ? n : `a key that is too long for a slot ${n}`)],
 ])('each of many keys comes out once, with all its values, after spills: %s', (_, budgetBytes, keyOf) => {
   const before = spills.spilledBytes;
-  const aggregator = new Aggregator({ codec, spills, budgetBytes }, sum);
+  const aggregator = new Aggregator({ codec, spills, ...workerMemory, budgetBytes }, sum);
   feed(aggregator, 120_000, (n) => keyOf(n % 60_000));
   const [keys, totals] = [[], new Set()];
   aggregator.drain((some, values) => {
@@ -44,7 +45,7 @@ test.each([
 test('keys that never repeat get small tables, and keys that repeat later get a large one again', () => {
   let passedOn = 0;
   let mostHeld = 0;
-  const aggregator = new Aggregator({ codec, spills, budgetBytes: 3_000_000 }, sum, (keys) => {
+  const aggregator = new Aggregator({ codec, spills, ...workerMemory, budgetBytes: 3_000_000 }, sum, (keys) => {
     passedOn += keys.length;
   });
   feed(aggregator, 300_000, (n) => {
@@ -78,7 +79,7 @@ test('a table that is used again keeps nothing of the task before', () => {
     [1000, (n) => n],
   ];
   for (const [count, keyOf] of tasks) {
-    const aggregator = new Aggregator({ codec, spills, budgetBytes: 2 ** 28 }, reducer);
+    const aggregator = new Aggregator({ codec, spills, ...workerMemory, budgetBytes: 2 ** 28 }, reducer);
     feed(aggregator, 2 * count, (n) => keyOf(n % count));
     const entries = [];
     aggregator.drain((keys, values) => entries.push(...keys.map((key, at) => [key, values[at]])));

@@ -5,12 +5,13 @@ import { Grouper } from '../../lib/shuffle/operators/grouper.ts';
 import { asJoin } from '../../lib/shuffle/operators/join.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
+import { workerMemory } from '../support/workspace.ts';
 
 const spills = new SpillFolder(folderWith());
 afterAll(() => spills.clear());
 
 function joined(left, right, kind, budgetBytes) {
-  const grouper = new Grouper({ codec, spills, budgetBytes }, 2);
+  const grouper = new Grouper({ codec, spills, ...workerMemory, budgetBytes }, 2);
   grouper.add(0, left, [...left.keys()]);
   grouper.add(1, right, [...right.keys()]);
   const rows = [];

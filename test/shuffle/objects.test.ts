@@ -5,6 +5,7 @@ import { ShuffleWriter } from '../../lib/shuffle/write/writer.ts';
 import { Scratch, sliceBlob } from '../../lib/storage/scratch.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
+import { workerMemory } from '../support/workspace.ts';
 
 test('each map task writes one object, and a reducer reads its ranges a few at a time', async () => {
   const objects = new Map();
@@ -24,7 +25,12 @@ test('each map task writes one object, and a reducer reads its ranges a few at a
   const ranges = [];
   for (const map of maps) {
     // Every other task has no memory to spare.
-    const writer = new ShuffleWriter(4, (key) => key, { codec, spills, budgetBytes: map % 2 ? 0 : 2 ** 20 });
+    const writer = new ShuffleWriter(4, (key) => key, {
+      codec,
+      spills,
+      ...workerMemory,
+      budgetBytes: map % 2 ? 0 : 2 ** 20,
+    });
     // Reads are widened to the blocks that have checksums, so a partition spans several.
     writer.write([3, 2, 1, 0], Array(4).fill(String(map).padEnd(40_000)));
     const { spool, offsets } = writer.finish();

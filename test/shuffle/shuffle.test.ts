@@ -9,6 +9,7 @@ import { rangeBounds, rangePartitioner } from '../../lib/shuffle/write/partition
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
 import { columnsOf, holds, orderedShapes } from '../support/values.ts';
+import { workerMemory } from '../support/workspace.ts';
 
 const spills = new SpillFolder(folderWith());
 afterAll(() => spills.clear());
@@ -44,7 +45,7 @@ test('a sorter is stable, whether or not it spills', () => {
   const budgets = fc.constantFrom(0, 2000, 2 ** 30);
   holds(
     fc.property(columnsOf(orderedShapes, 150), fc.boolean(), budgets, (keys, ascending, budgetBytes) => {
-      const sorter = new Sorter({ codec, spills, budgetBytes }, ascending);
+      const sorter = new Sorter({ codec, spills, ...workerMemory, budgetBytes }, ascending);
       const rows = keys.map((_, row) => row);
       for (let at = 0; at < keys.length; at += 30) sorter.add(keys.slice(at, at + 30), rows.slice(at, at + 30));
       const sorted = [[], []];

@@ -1,3 +1,4 @@
+import type { Reservation } from '../../base/memory-budget.ts';
 import { estimateItems } from '../../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
 import { Buckets } from '../buckets.ts';
@@ -48,6 +49,7 @@ export class Aggregator {
   private nextCheck = 0;
   private recordsForSmallTables = 0;
   private spilled: Buckets | undefined;
+  private readonly reservation: Reservation;
 
   constructor(
     private readonly workspace: Workspace,
@@ -56,7 +58,8 @@ export class Aggregator {
     private readonly depth = 0,
     table?: KeyTable,
   ) {
-    const spare = table ? undefined : takeSpare(reducer.name);
+    this.reservation = workspace.memory.reserve();
+    const spare = table ? undefined : takeSpare(reducer.name, workspace);
     this.table = table ?? spare?.table ?? new KeyTable();
     this.values = spare?.values ?? reducer.newValues();
   }
@@ -77,6 +80,7 @@ export class Aggregator {
     if (!this.spilled) {
       const { table, values } = this;
       inBatches(table.keys, values, table.size, consume);
+      this.reservation.resize(0);
       if (this.depth === 0) keepSpare(this.reducer.name, { table, values }, this.workspace);
       return;
     }
@@ -96,6 +100,7 @@ export class Aggregator {
   private checkSize(): void {
     const { keys, size } = this.table;
     const bytes = this.table.bytes + estimateItems(keys, size) + estimateItems(this.values, size);
+    this.reservation.resize(bytes);
     const mostKeys = this.recordsForSmallTables > 0 ? SMALL_TABLE_KEYS : MAX_KEYS;
     const isFull = bytes > this.workspace.budgetBytes || size > mostKeys;
     if (isFull && this.depth < MAX_SPILL_DEPTH && (size > 1 || this.depth === 0)) this.spill();
@@ -117,5 +122,6 @@ export class Aggregator {
     else table.clear();
     this.values = this.reducer.newValues();
     this.records = 0;
+    this.reservation.resize(0);
   }
 }

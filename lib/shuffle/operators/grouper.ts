@@ -1,3 +1,4 @@
+import type { Reservation } from '../../base/memory-budget.ts';
 import { estimateItems } from '../../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
 import { Buckets } from '../buckets.ts';
@@ -6,23 +7,26 @@ import { type GroupReader, type NumberedBatch, sortByKeyNumber } from './groups.
 import { keepSpare, takeSpare } from './spares.ts';
 import { MAX_KEYS, MAX_SPILL_DEPTH, SPILL_BUCKETS, spillBucket } from './spilling.ts';
 
-const BYTES_A_ROW = 16;
+const BYTES_PER_ROW = 16;
 
 /**
  * Groups the values of one or two inputs by key, in their order of arrival. Past the budget, pairs go to disk by hash
  * and are grouped one bucket at a time.
  */
 export class Grouper {
-  private table = takeSpare('groups')?.table ?? new KeyTable();
+  private table: KeyTable;
   private inputs: NumberedBatch[][];
   private heldBytes = 0;
   private spilled: Buckets[] | undefined;
+  private readonly reservation: Reservation;
 
   constructor(
     private readonly workspace: Workspace,
     inputs: number,
     private readonly depth = 0,
   ) {
+    this.table = takeSpare('groups', workspace)?.table ?? new KeyTable();
+    this.reservation = workspace.memory.reserve();
     this.inputs = Array.from({ length: inputs }, () => []);
   }
 
@@ -35,8 +39,9 @@ export class Grouper {
     }
     this.inputs[input].push({ numbers, values });
     const fresh = table.size - known;
-    this.heldBytes += estimateItems(values) + keys.length * BYTES_A_ROW;
+    this.heldBytes += estimateItems(values) + keys.length * BYTES_PER_ROW;
     if (fresh > 0) this.heldBytes += (fresh * estimateItems(keys)) / keys.length;
+    this.reservation.resize(this.heldBytes + table.bytes);
     const isFull = this.heldBytes + table.bytes > this.workspace.budgetBytes || table.size > MAX_KEYS;
     if (isFull && this.depth < MAX_SPILL_DEPTH && table.size > 1) this.spill();
   }
@@ -61,6 +66,7 @@ export class Grouper {
     const { keys, size } = this.table;
     const sorted = this.inputs.splice(0).map((batches) => sortByKeyNumber(batches, size));
     read(keys, size, sorted);
+    this.reservation.resize(0);
     keepSpare('groups', { table: this.table }, this.workspace);
   }
 
@@ -80,5 +86,6 @@ export class Grouper {
     });
     this.table = new KeyTable();
     this.heldBytes = 0;
+    this.reservation.resize(0);
   }
 }

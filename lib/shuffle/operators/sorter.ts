@@ -1,3 +1,4 @@
+import type { Reservation } from '../../base/memory-budget.ts';
 import { estimateItems } from '../../codec/size.ts';
 import { compareKeys } from '../../keys/order.ts';
 import type { SpillFile } from '../../storage/spool.ts';
@@ -5,7 +6,7 @@ import type { ByteRange } from '../../storage/storage.ts';
 import { batchLength, encodePairs, type PairConsumer, pairsOf, type Workspace } from '../workspace.ts';
 import { MAX_SORTED_ROWS, sortOrder } from './sort-order.ts';
 
-const SORT_BYTES_A_ROW = 20;
+const SORT_BYTES_PER_ROW = 20;
 
 /** Where a merge has got to in one sorted run. */
 interface Cursor {
@@ -23,11 +24,14 @@ export class Sorter {
   private heldBytes = 0;
   private readonly runs: ByteRange[][] = [];
   private file: SpillFile | undefined;
+  private readonly reservation: Reservation;
 
   constructor(
     private readonly workspace: Workspace,
     private readonly ascending: boolean,
-  ) {}
+  ) {
+    this.reservation = workspace.memory.reserve();
+  }
 
   add(keys: readonly unknown[], values: readonly unknown[]): void {
     if (this.heldBytes > this.workspace.budgetBytes || this.keys.length + keys.length > MAX_SORTED_ROWS) this.spill();
@@ -36,7 +40,8 @@ export class Sorter {
       this.values.push(values[i]);
     }
     this.heldBytes +=
-      keys.length * SORT_BYTES_A_ROW + estimateItems(keys) + (keys === values ? 0 : estimateItems(values));
+      keys.length * SORT_BYTES_PER_ROW + estimateItems(keys) + (keys === values ? 0 : estimateItems(values));
+    this.reservation.resize(this.heldBytes);
   }
 
   drain(consume: PairConsumer): void {
@@ -64,6 +69,7 @@ export class Sorter {
       }
       consume(someKeys, someValues);
     }
+    this.reservation.resize(0);
   }
 
   private spill(): void {

@@ -35,7 +35,7 @@ interface Ending {
 
 /** The Task function: one invocation is one attempt at one partition. */
 export class TaskFunction {
-  private readonly runs = new WarmRuns<WarmRun>();
+  private readonly runs = new WarmRuns<WarmRun>(({ worker }) => worker.close());
   private readonly spillFolder = join(tmpdir(), 'kindling-spill');
 
   constructor(private readonly services: Services) {
@@ -76,6 +76,7 @@ export class TaskFunction {
     let plan: StagePlan;
     try {
       const warm = this.runs.take(orders.runId);
+      if (warm?.resumes !== orders.resumes) warm?.worker.close();
       run = warm?.resumes === orders.resumes ? warm : await this.join(orders);
       plan = await planOf(run, orders);
     } catch (error) {
@@ -86,6 +87,7 @@ export class TaskFunction {
     }
     useEnvironment(run.env);
     const { worker } = run;
+    if (worker.isCrowded) this.runs.trim(0);
     const outcome = await unlessStuck(worker.run(plan, item), () => worker.failAsStuck());
     this.runs.keep(orders.runId, run);
     return { outcome, hasCrashed: worker.hasCrashed, hasSecrets: Object.keys(run.env).length > 0 };

@@ -4,6 +4,9 @@ const MAX_RUNS = 4;
 export class WarmRuns<T> {
   private readonly entries = new Map<string, T>();
 
+  /** `onDrop` frees what an entry holds elsewhere. */
+  constructor(private readonly onDrop?: (entry: T) => void) {}
+
   /** Removes the entry, so that an invocation which dies leaves nothing half-used behind. */
   take(runId: string): T | undefined {
     const entry = this.entries.get(runId);
@@ -13,6 +16,15 @@ export class WarmRuns<T> {
 
   keep(runId: string, entry: T): void {
     this.entries.set(runId, entry);
-    for (const oldest of [...this.entries.keys()].slice(0, -MAX_RUNS)) this.entries.delete(oldest);
+    this.trim(MAX_RUNS);
+  }
+
+  /** Keeps the latest `count`. */
+  trim(count: number): void {
+    for (const [runId, entry] of this.entries) {
+      if (this.entries.size <= count) return;
+      this.entries.delete(runId);
+      this.onDrop?.(entry);
+    }
   }
 }
