@@ -1,6 +1,7 @@
 /**
  * Loops between rows and columns. Each shape of row gets a loop of its own, so that V8 sees one shape in it: it then
- * reads properties without a lookup, and makes objects as compact as a literal's.
+ * reads properties without a lookup, and makes objects as compact as a literal's. With one loop for all shapes,
+ * `repartition` of bench/jobs/callbacks.ts takes 1.1 times the CPU time.
  */
 
 const MAX_LOOPS = 1000;

@@ -4,16 +4,16 @@ import type { SavedPart } from '../formats/format.ts';
 import { openWriter } from '../formats/write.ts';
 import type { Action, Partitioning, TaskOutput } from '../plan/stage.ts';
 import { resultTooLarge } from '../plan/stage.ts';
-import type { PairConsumer } from '../shuffle/workspace.ts';
+import type { Consumer, PairConsumer } from '../shuffle/workspace.ts';
 import type { RangeBound } from '../shuffle/write/partitioners.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
 import { ShuffleWriter } from '../shuffle/write/writer.ts';
 import type { Blob } from '../storage/scratch.ts';
 import { PartSpool, Spool } from '../storage/spool.ts';
-import { combineValues } from './combine.ts';
+import { combineValues, foldInto } from './combine.ts';
 import { Computation } from './compute.ts';
-import { type End, inBatchesTo, inColumnsTo, mark, type Sink } from './fuse.ts';
-import { RecordBuffer } from './record-buffer.ts';
+import { inBatchesTo, inColumnsTo, oneByOneTo, type Sink } from './fuse.ts';
+import { Batcher, RecordBuffer } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 
 type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
@@ -46,12 +46,8 @@ export async function runAction(task: TaskScope): Promise<Result> {
   }
 }
 
-function run(task: TaskScope, sink: Sink | End): Promise<void> {
-  return new Computation(task).run(
-    task.plan.nodes.length - 1,
-    task.partition,
-    'end' in sink ? sink : { steps: [], end: sink },
-  );
+function run(task: TaskScope, sink: Sink): Promise<void> {
+  return new Computation(task).run(task.plan.nodes.length - 1, task.partition, sink);
 }
 
 function store(task: TaskScope, value: unknown): Promise<Blob> {
@@ -71,18 +67,23 @@ async function collect(task: TaskScope, { limit }: ActionOf<'collect'>): Promise
     if (spool.size > task.settings.maxResultBytes)
       throw new PermanentError(resultTooLarge(task.settings.maxResultBytes));
   };
-  if (limit === undefined) await run(task, inBatchesTo(write));
-  else {
-    // Counted record by record, so that no callback runs on a record past the last one wanted.
-    const { end } = inBatchesTo(write);
-    const each = `${end.each} if (--wanted.left === 0) { ${end.after} throw ENOUGH; }`;
-    const scope = { ...end.scope, wanted: { left: limit }, ENOUGH };
-    await run(task, { ...end, batches: undefined, each, scope }).catch((error: unknown) => {
-      if (error !== ENOUGH) throw error;
-    });
-  }
+  await (limit === undefined ? run(task, inBatchesTo(write)) : take(task, limit, write));
   task.stats.bytesOut += spool.size;
   return spool.store(task.scratch, 'result');
+}
+
+/** Counts record by record, so that no callback runs on a record past the last one wanted. */
+async function take(task: TaskScope, limit: number, consume: Consumer): Promise<void> {
+  const batcher = new Batcher(consume);
+  let left = limit;
+  const add = (record: unknown): void => {
+    batcher.add(record);
+    if (--left === 0) throw ENOUGH;
+  };
+  await run(task, oneByOneTo(add)).catch((error: unknown) => {
+    if (error !== ENOUGH) throw error;
+  });
+  batcher.flush();
 }
 
 /** The part goes to scratch storage under a name of its own. Only the driver puts anything in the output's folder. */
@@ -103,47 +104,44 @@ async function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<Sav
 
 async function count(task: TaskScope): Promise<number> {
   const { stats } = task;
-  const batches = (batch: readonly unknown[]): void => {
-    stats.recordsOut += batch.length;
-  };
-  await run(task, {
-    scope: { stats },
-    before: 'let count = 0;',
-    each: 'count++;',
-    after: 'stats.recordsOut += count;',
-    batches,
-  });
+  const sink = oneByOneTo(
+    () => void stats.recordsOut++,
+    (batch) => {
+      stats.recordsOut += batch.length;
+    },
+  );
+  await run(task, sink);
   return stats.recordsOut;
 }
 
 /** The folded value in an array, which is empty when there was nothing to start from. */
 async function fold(task: TaskScope, action: ActionOf<'fold'>): Promise<unknown[]> {
-  const add = task.callback(action.add, task.partition);
-  const state = { isStarted: action.zero !== undefined, total: action.zero && task.revive(action.zero) };
-  await run(task, {
-    scope: { state, add: add.call, copy: (value: unknown) => task.codec.copy(value) },
-    before: `${mark(add)} let { isStarted, total } = state;`,
-    each: 'if (isStarted) total = add(total, x); else { total = copy(x); isStarted = true; }',
-    after: `if (total instanceof Promise) refusePromise('a reduction'); state.isStarted = isStarted; state.total = total;`,
-  });
-  return state.isStarted ? [state.total] : [];
+  const total = action.zero ? [task.revive(action.zero)] : [];
+  await run(task, foldInto(total, task.callback(action.add, task.partition), task.codec));
+  return total;
 }
 
 /** Once the callback has returned a promise, the rest of the records wait in a buffer and are taken one at a time. */
 async function foreach(task: TaskScope, action: ActionOf<'foreach'>): Promise<void> {
-  const f = task.callback(action.f, task.partition);
+  const { call } = task.callback(action.f, task.partition);
   const waiting = new RecordBuffer(task);
-  const state: { pending?: Promise<unknown> } = {};
-  const { end } = inBatchesTo((batch) => waiting.add(batch));
-  await run(task, {
-    scope: { ...end.scope, waits: state, call: f.call },
-    before: `${mark(f)} ${end.before}`,
-    each: `if (waits.pending !== undefined) { ${end.each} }
-      else { const result = call(x); if (result instanceof Promise) (waits.pending = result).catch(() => {}); }`,
-    after: end.after,
-  });
-  await state.pending;
-  for (const batch of waiting) for (const record of batch) await f.call(record);
+  const batcher = new Batcher((batch) => waiting.add(batch));
+  let pending: Promise<unknown> | undefined;
+  const visit = (record: unknown): void => {
+    if (pending) {
+      batcher.add(record);
+      return;
+    }
+    const result = call(record);
+    if (!(result instanceof Promise)) return;
+    pending = result;
+    // It is awaited only when the input has ended, and must not count as unhandled until then.
+    pending.catch(() => {});
+  };
+  await run(task, oneByOneTo(visit));
+  batcher.flush();
+  await pending;
+  for (const batch of waiting) for (const record of batch) await call(record);
 }
 
 /** A reservoir sample of the keys. */

@@ -1,7 +1,8 @@
+import type { Codec } from '../codec/codec.ts';
 import type { Combiner } from '../plan/stage.ts';
 import { Aggregator, type Reducer, type Updater } from '../shuffle/operators/aggregator.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
-import { inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
+import { type End, inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
 import type { TaskScope } from './scope.ts';
 
 function settled(result: unknown): unknown {
@@ -9,8 +10,25 @@ function settled(result: unknown): unknown {
 }
 
 /**
+ * Folds records into `held[0]`. An empty `held` starts from a copy of the first record.
+ *
+ * Generated, so that the reducer is inlined and a total that is a number stays unboxed. As a closure, `fold` of
+ * bench/jobs/callbacks.ts takes 1.4 times the CPU time.
+ */
+export function foldInto(held: unknown[], add: NamedFn, codec: Codec): Sink {
+  const end: End = {
+    scope: { held, add: add.call, codec, settled },
+    before: `${mark(add)} let isStarted = held.length > 0, total = held[0];`,
+    each: 'if (isStarted) total = add(total, x); else { total = codec.copy(x); isStarted = true; }',
+    after: 'if (isStarted) held[0] = settled(total);',
+  };
+  return { steps: [], end };
+}
+
+/**
  * A loop that gives a new key the expression `start` of its `value`, and folds later values in with `f`. Each branch
- * has its own store, because V8 boxes a number that comes from either of two.
+ * has its own store, because V8 boxes a number that comes from either of two. As a closure that all reducers share,
+ * `reduceByKey` of bench/jobs/callbacks.ts takes 1.2 times the CPU time.
  */
 function updater(f: NamedFn, start: string, scope: Record<string, unknown> = {}): Updater {
   const source = `(combined, known, numbers, values, from, count) => {

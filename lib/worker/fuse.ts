@@ -7,6 +7,9 @@ import { batchLength, type Consumer, type PairConsumer } from '../shuffle/worksp
 /**
  * A stage's record operators and their end become one generated loop. V8 keeps type feedback by source function, so
  * a loop of its own lets each chain inline its callbacks, however many other chains the worker has run.
+ *
+ * Code is generated only where it pays, by the CPU time of a case of bench/jobs/callbacks.ts. As a chain of closures,
+ * `chain` takes 1.6 times as long. `count`, `foreach` and `take` are no slower with `oneByOneTo`, so they use that.
  */
 
 export type Fn = (...args: unknown[]) => unknown;
@@ -155,20 +158,29 @@ export function fuse(sink: Sink, input: Input = 'array'): Loop {
 }
 
 /** The first batch is short, in case the records are large. */
-const FIRST_BATCH = 16;
+export const FIRST_BATCH = 16;
 /** Pairs are hashed next, which is quickest while they are still in the core's cache. */
-const PAIRS_A_BATCH = 1024;
-const BATCHES_A_MEASUREMENT = 8;
+const PAIRS_PER_BATCH = 1024;
+const BATCHES_PER_MEASUREMENT = 8;
 
-/** What a loop needs to gather batches: the length at which one is full, which follows the size of the records. */
+/**
+ * What a loop needs to gather batches: the length at which one is full, which follows the size of the records. The
+ * gathering is part of the loop, so that each loop's arrays hold one kind of value. In a closure that all loops share,
+ * `reduceByKey` takes 1.5 times as long.
+ */
 function batching<Columns extends unknown[][]>(consume: (...columns: Columns) => void, longest: number): Scope {
   const batch = { length: FIRST_BATCH };
   let count = 0;
   const consumeFull = (...columns: Columns): void => {
-    if (count++ % BATCHES_A_MEASUREMENT === 0) batch.length = Math.min(longest, batchLength(...columns)) | 0;
+    if (count++ % BATCHES_PER_MEASUREMENT === 0) batch.length = Math.min(longest, batchLength(...columns)) | 0;
     consume(...columns);
   };
   return { batch, consumeFull: notInlined(consumeFull), consume: notInlined(consume) };
+}
+
+/** A sink that hands `take` each record as it comes. `takeAll` does the same for a batch that meets no operator. */
+export function oneByOneTo(take: (record: unknown) => void, takeAll?: Consumer): Sink {
+  return { steps: [], end: { scope: { take }, each: 'take(x);', batches: takeAll } };
 }
 
 /** A sink that gathers records into batches for `consume`. */
@@ -186,7 +198,7 @@ export function inBatchesTo(consume: Consumer): Sink {
 /** A sink that gathers the keys and values of pairs into columns. */
 export function inColumnsTo(consume: PairConsumer): Sink {
   const end: End = {
-    scope: batching(consume, PAIRS_A_BATCH),
+    scope: batching(consume, PAIRS_PER_BATCH),
     before: 'let keys = new Array(batch.length), values = new Array(batch.length), filled = 0;',
     each: `${REQUIRE_PAIR} keys[filled] = x[0]; values[filled] = x[1];
       if (++filled === keys.length) {

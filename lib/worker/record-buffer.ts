@@ -1,11 +1,32 @@
 import { PermanentError } from '../base/errors.ts';
 import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
-import type { Workspace } from '../shuffle/workspace.ts';
+import { batchLength, type Consumer, type Workspace } from '../shuffle/workspace.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
+import { FIRST_BATCH } from './fuse.ts';
 
 export type Batch = readonly unknown[];
+
+/** Gathers single records into batches. */
+export class Batcher {
+  private batch: unknown[] = [];
+  private length = FIRST_BATCH;
+
+  constructor(private readonly consume: Consumer) {}
+
+  add(record: unknown): void {
+    if (this.batch.push(record) >= this.length) this.flush();
+  }
+
+  flush(): void {
+    const { batch } = this;
+    if (batch.length === 0) return;
+    this.batch = [];
+    this.length = batchLength(batch);
+    this.consume(batch);
+  }
+}
 
 /** A whole partition: in memory up to the budget, and on disk from there on. */
 export class RecordBuffer {
