@@ -22,7 +22,21 @@ export class Codec {
     return readValues(new ByteReader(bytes), 1, this.classes)[0] as T;
   }
 
-  /** One length-prefixed frame. Frames may be laid end to end. */
+  /**
+   * A run of values, in memory that the next encoding overwrites. Object files hold these bytes, so they are a stored
+   * format, as those of `encode` are.
+   */
+  lendColumn(values: readonly unknown[]): Uint8Array {
+    const out = takeWriter();
+    writeColumn(out, values, this.classes);
+    return finish(out);
+  }
+
+  decodeColumn(bytes: Uint8Array, count: number): unknown[] {
+    return readColumn(new ByteReader(bytes), count, this.classes);
+  }
+
+  /** One length-prefixed frame. Frames may be laid end to end. Only a run's scratch data has them, so they are free to change. */
   encodeFrame(...columns: Columns): Uint8Array {
     return this.lendFrame(...columns).slice();
   }

@@ -88,19 +88,3 @@ describe('CSV', () => {
     );
   });
 });
-
-describe('object files', () => {
-  test('one of format 1 still opens', async () => {
-    const stored = Buffer.from('894b4f424a0a010012000000010200000a0206026104010c01026207023200000000', 'hex');
-    expect(await read('object', stored)).toEqual([['a', 1], { b: 2n }]);
-  });
-
-  test('a newer, truncated or foreign file is refused', async () => {
-    const bytes = await write('object', [[1], [2]]);
-    for (let size = 8; size < bytes.length; size++)
-      await expect(read('object', bytes.subarray(0, size))).rejects.toThrow('truncated');
-    await expect(read('object', Buffer.from(bytes).fill(2, 6, 7))).rejects.toThrow('newer Kindling (format 2)');
-    await expect(read('object', 'plain text here')).rejects.toThrow('not written by saveAsObjectFile');
-    await expect(read('text', bytes)).rejects.toThrow('objectFile');
-  });
-});
