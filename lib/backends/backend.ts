@@ -42,16 +42,23 @@ export interface RunRequest extends LaunchRequest {
   readonly maxResultBytes?: number;
 }
 
+/** A page of events ends at about this much JSON. */
+export const EVENT_PAGE_BYTES = 2 ** 20;
+
 export interface EventPage {
   readonly events: readonly RunEvent[];
   /** Where the next read starts. */
   readonly cursor: number;
+  /** The page is full, so more events may be stored already. */
+  readonly hasMore: boolean;
 }
 
 export interface Observer {
   event(event: RunEvent): void;
   /** The record as it stands: before the first event, and then with each batch of them. */
   progress?(record: RunRecord): void;
+  /** Awaited after each page of stored events, so that a slow reader of the output holds back the next. */
+  drained?(): Promise<void>;
 }
 
 export interface FollowOptions {
@@ -78,7 +85,7 @@ export interface Backend {
   record(runId: string): Promise<RunRecord>;
   /** Newest first. */
   list(): Promise<RunRecord[]>;
-  /** Stored events, from a cursor that starts at 0. */
+  /** A page of stored events, from a cursor that starts at 0. */
   events(runId: string, cursor: number): Promise<EventPage>;
   /** The result of a run that succeeded, as JSON. */
   resultJson(runId: string): Promise<string>;

@@ -11,16 +11,29 @@ export interface PolledRun {
   events(cursor: number): Promise<EventPage>;
 }
 
+/** Hands over the stored events from `cursor` on, a page at a time, and resolves to the cursor after them. */
+export async function streamEvents(
+  read: (cursor: number) => Promise<EventPage>,
+  observer: Observer,
+  { cursor = 0, signal }: Pick<FollowOptions, 'cursor' | 'signal'> = {},
+): Promise<number> {
+  let page: EventPage = { events: [], cursor, hasMore: true };
+  do {
+    page = await read(page.cursor);
+    for (const event of page.events) observer.event(event);
+    await observer.drained?.();
+  } while (page.hasMore && !signal?.aborted);
+  return page.cursor;
+}
+
 /** Follows a run that some other process is driving, through what that process stores. */
 export async function pollRun(run: PolledRun, observer: Observer, options: FollowOptions): Promise<RunRecord> {
   const { signal } = options;
-  for (let [cursor, poll] = [options.cursor ?? 0, 0]; ; poll++) {
+  for (let [cursor, poll] = [options.cursor, 0]; ; poll++) {
     // The record is read first, so that the events of a run that has ended are complete.
     const record = await run.record(poll);
-    const page = await run.events(cursor);
-    cursor = page.cursor;
     observer.progress?.(record);
-    for (const event of page.events) observer.event(event);
+    cursor = await streamEvents(run.events, observer, { cursor, signal });
     if (record.status !== 'running' || signal?.aborted) return record;
     await setTimeout(Math.min(LAST_POLL_MS, FIRST_POLL_MS + 20 * poll), undefined, { signal }).catch(() => {});
   }

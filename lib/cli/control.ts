@@ -2,6 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Backend } from '../backends/backend.ts';
 import { openBackend } from '../backends/open.ts';
+import { streamEvents } from '../backends/polling.ts';
 import { UsageError } from '../base/errors.ts';
 import { documentOf } from '../run-job.ts';
 import { toLaunchRequest } from '../run-options.ts';
@@ -9,6 +10,7 @@ import type { RunRecord } from '../runs/record.ts';
 import type { CommandLine } from './arguments.ts';
 import { note, printJson } from './output.ts';
 import { commandFor, type Joining, leave, watch } from './run.ts';
+import { Status } from './terminal-status.ts';
 
 /** The commands that wait for a run, stop it and carry it on. */
 
@@ -61,6 +63,7 @@ function hasJobChanged({ job, settings, startedAtMs }: RunRecord): boolean {
 }
 
 async function joinNow(backend: Backend, runId: string): Promise<Joining> {
-  const { events, cursor } = await backend.events(runId, 0);
-  return { cursor, recap: events };
+  const recap = new Status();
+  const cursor = await streamEvents((at) => backend.events(runId, at), { event: (event) => recap.observe(event) });
+  return { cursor, recap };
 }

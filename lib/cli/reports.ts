@@ -1,12 +1,13 @@
 import { placeFlags } from '../backends/backend.ts';
 import { openBackend } from '../backends/open.ts';
+import { streamEvents } from '../backends/polling.ts';
 import { mapConcurrently } from '../base/concurrency.ts';
 import { documentOf } from '../run-job.ts';
 import type { RunEvent } from '../runs/events.ts';
 import { costUsdOf, type RunRecord, wallMsOf } from '../runs/record.ts';
 import type { CommandLine } from './arguments.ts';
 import { catchInterrupts } from './interrupts.ts';
-import { note, print, printJson } from './output.ts';
+import { drained, note, print, printJson } from './output.ts';
 
 /** The commands that only look. They exit with 0 whatever became of the run. */
 
@@ -32,17 +33,23 @@ export async function status(line: CommandLine): Promise<number> {
 
 export async function logs(line: CommandLine): Promise<number> {
   const backend = await openBackend(line.options);
-  const { runId } = await backend.record(line.target);
-  const kept: RunEvent[] = [];
+  let record = await backend.record(line.target);
+  const { runId } = record;
+  let count = 0;
+  // The document is written as it is read, with the logs first, since a run's status is known only after them.
   const show = (event: RunEvent): void => {
     const text = logLineOf(event);
-    if (text !== undefined && line.json) kept.push(event);
-    else if (text !== undefined) print(text);
+    if (text === undefined) return;
+    if (line.json) process.stdout.write(`${count++ === 0 ? '{"logs":[' : ','}${JSON.stringify(event)}`);
+    else print(text);
   };
-  const signal = line.follow ? catchInterrupts() : AbortSignal.abort(0);
-  const record = await backend.follow(runId, { event: show }, { signal, leavesOutput: true });
-  if (line.json) printJson({ ...(await documentOf(backend, record)), logs: kept });
-  return signal.reason ?? 0;
+  const observer = { event: show, drained };
+  const signal = line.follow ? catchInterrupts() : undefined;
+  if (signal) record = await backend.follow(runId, observer, { signal, leavesOutput: true });
+  else await streamEvents((cursor) => backend.events(runId, cursor), observer);
+  if (line.json)
+    print(`${count === 0 ? '{"logs":[' : ''}],${JSON.stringify(await documentOf(backend, record)).slice(1)}`);
+  return signal?.reason ?? 0;
 }
 
 function logLineOf(event: RunEvent): string | undefined {

@@ -1,11 +1,11 @@
 import { type Backend, type Observer, placeFlags } from '../backends/backend.ts';
 import { documentOf, startRun } from '../run-job.ts';
-import type { RunEvent } from '../runs/events.ts';
 import type { RunRecord } from '../runs/record.ts';
 import type { CommandLine } from './arguments.ts';
 import { catchInterrupts } from './interrupts.ts';
-import { note, print, printJson } from './output.ts';
+import { drained, note, print, printJson } from './output.ts';
 import { Terminal } from './terminal.ts';
+import type { Status } from './terminal-status.ts';
 
 /** `run-job JOB`. Like every command, it resolves to the exit status. */
 export async function run(line: CommandLine): Promise<number> {
@@ -29,8 +29,8 @@ export async function leave(backend: Backend, runId: string, line: CommandLine):
 export interface Joining {
   /** Where the events that are news begin. */
   readonly cursor?: number;
-  /** The events before those. */
-  readonly recap?: readonly RunEvent[];
+  /** The figures of the events before those. */
+  readonly recap?: Status;
   /** Keeps the driver's log lines off standard output. */
   readonly isResultOnly?: boolean;
   /** What to say if the run fails, in place of how to resume it. */
@@ -45,13 +45,13 @@ export async function watch(
   joining: Joining = {},
 ): Promise<number> {
   const signal = catchInterrupts();
-  const terminal = new Terminal(line);
+  const terminal = new Terminal(line, process, joining.recap);
   terminal.started(runId);
-  for (const event of joining.recap ?? []) terminal.recall(event);
   const observer: Observer = {
     event: (event) =>
       terminal.event(joining.isResultOnly && event.kind === 'log' ? { ...event, stream: 'stderr' } : event),
     progress: (record) => terminal.progress(record),
+    drained,
   };
   const record = await backend.follow(runId, observer, { cursor: joining.cursor, signal }).finally(terminal.stop);
   terminal.progress(record);

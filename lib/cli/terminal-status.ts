@@ -106,6 +106,11 @@ export class Status {
   }
 
   private observeStage(event: Extract<RunEvent, { kind: 'stage' }>): void {
+    // A run that starts over numbers its stages from 0 again.
+    if (event.stage === 0) {
+      this.passes.clear();
+      this.stage = this.justEnded = undefined;
+    }
     const place = event.site ? `${event.name} at ${shortPath(event.site)}` : event.name;
     const pass = (this.passes.get(place) ?? 0) + 1;
     this.passes.set(place, pass);

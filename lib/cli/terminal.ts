@@ -41,7 +41,6 @@ interface Host {
 /** What the user sees of a run. Standard output has only the driver's `console.log` and the result. */
 export class Terminal {
   private readonly screen: Screen;
-  private readonly status = new Status();
   private readonly printed = { stages: 0, retries: 0, taskLines: 0, taskCharacters: 0 };
   private runId = '';
   private startedAtMs = Date.now();
@@ -52,6 +51,7 @@ export class Terminal {
   constructor(
     private readonly flags: TerminalFlags,
     private readonly host: Host = process,
+    private readonly status: Status = new Status(),
   ) {
     this.screen = new Screen(host.stderr, host.env);
   }
@@ -76,11 +76,6 @@ export class Terminal {
     else if (event.kind === 'warning') this.warn(event.text);
     else if (event.kind === 'task' && !event.error) this.noteRecovery(event);
     else if (event.kind === 'stage-end' && event.succeeded) this.noteStage();
-    this.status.observe(event);
-  }
-
-  /** An event from before this command joined the run. It counts in the display and the summary, and is not printed. */
-  recall(event: RunEvent): void {
     this.status.observe(event);
   }
 

@@ -25,4 +25,6 @@ export interface RunUpdate {
   readonly run: RunOverview;
   readonly events: readonly RunEvent[];
   readonly cursor: number;
+  /** The events are a full page, so the next may be asked for at once. */
+  readonly hasMore: boolean;
 }

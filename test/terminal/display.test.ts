@@ -161,3 +161,9 @@ test.for([
   expect(rows().filter((row) => row.startsWith('[stage 1, partition 2, attempt 3] '))).toHaveLength(shown);
   expect(rows().slice(shown)).toEqual([expect.stringContaining('run-job logs R'), '']);
 });
+
+test('a run that starts over counts its passes from 1 again', () => {
+  const { show, rows } = open();
+  show([0, 1, 2, 0, 1].flatMap((stage) => stageEvents(stage)));
+  expect(rows().join('\n')).toContain('stage 1, count at job.ts:7 (pass 2)');
+});

@@ -168,7 +168,10 @@ describe('with a recorded run of 10,000 tasks on 1,000 workers, and a loop of 50
       atMs: 0,
     }));
     const all = [stageEvents(0, { tasks: 10_000 })[0], ...wide, ...loop, ...logs];
-    const events = async (_runId, cursor) => ({ events: all.slice(cursor), cursor: all.length });
+    const events = async (_runId, cursor) => {
+      const end = Math.min(all.length, cursor + 3000);
+      return { events: all.slice(cursor, end), cursor: end, hasMore: end < all.length };
+    };
     server = await serveUi({ record: async () => record, events }, { port: 0 });
     url = `${server.url}/#/runs/${runId}`;
   });
@@ -176,6 +179,7 @@ describe('with a recorded run of 10,000 tasks on 1,000 workers, and a loop of 50
 
   test('the page stays small, and finds the one straggler', async () => {
     const page = await open(url);
+    await shows(page, '#logs', /line 9999/);
     expect((await rows(page, '#stages')).map((row) => row[1])).toEqual(['count', 'sum×500']);
     expect(await page.locator('main *').count()).toBeLessThan(3000);
     await shows(page, '.legend', /task11,999straggler1retry0failed0cold start1,000/);
@@ -190,7 +194,7 @@ describe('with a recorded run of 10,000 tasks on 1,000 workers, and a loop of 50
     const page = await open(url, { colorScheme: 'light' });
     const brightness = async () =>
       Number(/\d+/.exec(await page.evaluate(() => getComputedStyle(document.body).backgroundColor)));
-    await rows(page, '#stages');
+    await shows(page, '#logs', /line 9999/);
     for (const [colorScheme, isBright] of [
       ['light', true],
       ['dark', false],

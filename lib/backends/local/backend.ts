@@ -25,7 +25,7 @@ import { pollRun } from '../polling.ts';
 import { planResumption, resumedElsewhere } from '../resuming.ts';
 import { claim, handOver, latestClaim, release } from './claims.ts';
 import { type ClaimedRun, drive, startDriverThread } from './drive.ts';
-import { readEvents } from './journal-file.ts';
+import { readEvents } from './event-file.ts';
 import { kindlingHome, listRunIds, RunFolder, WORKING_FILES } from './run-folder.ts';
 
 const MIB = 2 ** 20;
@@ -135,8 +135,8 @@ export class LocalBackend implements Backend {
     return (await Promise.all(newestFirst.map((runId) => this.record(runId).catch(skip)))).flat();
   }
 
-  events(runId: string, cursor: number): Promise<EventPage> {
-    return readEvents(this.folder(runId), cursor);
+  async events(runId: string, cursor: number): Promise<EventPage> {
+    return readEvents(this.folder(runId).pathOf('events.jsonl'), cursor);
   }
 
   async resultJson(runId: string): Promise<string> {

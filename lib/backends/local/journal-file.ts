@@ -1,8 +1,8 @@
-import { existsSync, fdatasyncSync, openSync, readFileSync, statSync, truncateSync } from 'node:fs';
+import { existsSync, fdatasyncSync, openSync, truncateSync } from 'node:fs';
 import type { JournalStore, Page } from '../../driver/ports.ts';
-import { DiskStorage, flush, flushFolder, writeAll } from '../../storage/disk.ts';
-import type { EventPage } from '../backend.ts';
+import { flush, flushFolder, writeAll } from '../../storage/disk.ts';
 import { nextClaimPath } from './claims.ts';
+import { dropHalfLine } from './event-file.ts';
 import { framePage, PageFile } from './page-file.ts';
 import type { RunFolder } from './run-folder.ts';
 
@@ -21,7 +21,7 @@ export class JournalFile extends PageFile implements JournalStore {
     this.nextClaim = nextClaimPath(folder, resumes);
     this.states = openSync(this.path, 'a');
     if (resumes > 0) {
-      dropHalfLine(folder);
+      dropHalfLine(folder.pathOf('events.jsonl'));
       // The steps of the pages that are cut off are simply taken again.
       truncateSync(this.path, this.intactBytes());
     }
@@ -43,20 +43,4 @@ export class JournalFile extends PageFile implements JournalStore {
     await this.folderFlushed;
     fdatasyncSync(this.states);
   }
-}
-
-/** A process that was killed may have left half an event. */
-function dropHalfLine(folder: RunFolder): void {
-  const path = folder.pathOf('events.jsonl');
-  if (existsSync(path)) truncateSync(path, readFileSync(path).lastIndexOf('\n') + 1);
-}
-
-/** The cursor is a byte offset. A line that is still being written waits for the next read. */
-export async function readEvents(folder: RunFolder, cursor: number): Promise<EventPage> {
-  const path = folder.pathOf('events.jsonl');
-  if (!existsSync(path)) return { events: [], cursor };
-  const bytes = Buffer.from(await new DiskStorage().read(path, { start: cursor, end: statSync(path).size }));
-  const whole = bytes.lastIndexOf('\n') + 1;
-  const lines = bytes.toString('utf8', 0, whole).split('\n').slice(0, -1);
-  return { events: lines.map((line) => JSON.parse(line)), cursor: cursor + whole };
 }

@@ -2,13 +2,11 @@ import { counted, formatCount, formatInteger, formatMetric } from '../../runs/un
 import { axis, Chart, WHOLE_STEPS } from './chart.ts';
 import { card, color, div, element, span } from './dom.ts';
 import type { RunModel } from './model.ts';
+import type { Series } from './series.ts';
 
-const MAX_CURVES = 24;
 /** uPlot's numbers for them. */
 const LINEAR_SCALE = 1;
 const LOG_SCALE = 3;
-
-type Values = readonly (number | null)[];
 
 function formatTick(value: number): string {
   return Math.abs(value) >= 1e5 && Math.abs(value) < 1e15
@@ -24,10 +22,11 @@ class Curve {
   readonly element: HTMLElement;
   private readonly chart: Chart;
   private readonly reading = span('reading');
+  private shownCount = 0;
 
   constructor(
     name: string,
-    private readonly values: Values,
+    readonly series: Series,
     private readonly isLog: boolean,
     signal: AbortSignal,
   ) {
@@ -56,10 +55,11 @@ class Curve {
   }
 
   update(): void {
-    const { values, chart } = this;
-    if (values.length === chart.plot.data[0].length) return;
-    chart.show([
-      values.map((_, at) => at + 1),
+    const { positions, values, count } = this.series;
+    if (count === this.shownCount) return;
+    this.shownCount = count;
+    this.chart.show([
+      [...positions],
       values.map((value) => (this.isLog && value !== null && value <= 0 ? null : value)),
     ]);
     this.read();
@@ -67,9 +67,10 @@ class Curve {
 
   /** The point under the pointer, or the last one. */
   private read(index?: number | null): void {
-    const at = index ?? this.values.length - 1;
-    const value = this.values[at];
-    this.reading.textContent = `${value == null ? 'not finite' : formatMetric(value)} at ${formatInteger(at + 1)}`;
+    const { positions, values } = this.series;
+    const at = Math.min(index ?? Infinity, values.length - 1);
+    const value = values[at];
+    this.reading.textContent = `${value == null ? 'not finite' : formatMetric(value)} at ${formatInteger(positions[at])}`;
   }
 }
 
@@ -88,19 +89,24 @@ export class Curves {
   private life = new AbortController();
 
   constructor(
-    private readonly metrics: RunModel['metrics'],
+    private readonly model: RunModel,
     signal: AbortSignal,
   ) {
     signal.addEventListener('abort', () => this.life.abort());
   }
 
   update(): void {
-    const { metrics, curves } = this;
-    this.element.hidden = metrics.size === 0;
-    this.note.textContent =
-      metrics.size > MAX_CURVES ? `the first ${MAX_CURVES} of ${counted(metrics.size, 'metric')}` : '';
-    for (const [name, values] of [...metrics].slice(curves.length, MAX_CURVES)) {
-      const curve = new Curve(name, values, this.isLog.checked, this.life.signal);
+    const { curves } = this;
+    const metrics = [...this.model.metrics];
+    // The run has started over.
+    if (curves.some(({ series }, at) => series !== metrics[at]?.[1])) {
+      this.rebuild();
+      return;
+    }
+    this.element.hidden = metrics.length === 0;
+    this.note.textContent = this.model.hasMoreMetrics ? `the first ${counted(metrics.length, 'metric')}` : '';
+    for (const [name, series] of metrics.slice(curves.length)) {
+      const curve = new Curve(name, series, this.isLog.checked, this.life.signal);
       curves.push(curve);
       this.grid.append(curve.element);
     }

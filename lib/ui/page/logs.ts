@@ -1,6 +1,6 @@
 import { counted, formatDuration, formatInteger } from '../../runs/units.ts';
 import { card, div, element, fill, span } from './dom.ts';
-import type { LogEvent } from './model.ts';
+import type { LogEvent, LogTail } from './log-tail.ts';
 
 const MAX_LINES = 500;
 const MAX_LINE_LENGTH = 10_000;
@@ -24,23 +24,25 @@ export class Logs {
   private known = -1;
 
   constructor(
-    private readonly logs: readonly LogEvent[],
+    private readonly logs: LogTail,
     private readonly runStartMs: number,
   ) {}
 
   update(): void {
-    if (this.logs.length !== this.known) this.show();
+    if (this.logs.count !== this.known) this.show();
   }
 
   private show(): void {
-    const { lines, logs } = this;
-    this.known = logs.length;
+    const { lines } = this;
+    const { lines: logs, count } = this.logs;
+    this.known = count;
     this.element.hidden = logs.length === 0;
     const wanted = this.filter.value.toLowerCase();
     const matches = wanted
       ? logs.filter((event) => `${sourceOf(event)} ${event.text}`.toLowerCase().includes(wanted))
       : logs;
-    this.note.textContent = `${matches.length > MAX_LINES ? `the last ${formatInteger(MAX_LINES)} of ` : ''}${counted(matches.length, 'line')}`;
+    const earlier = count > logs.length ? `; run-job logs has ${formatInteger(count - logs.length)} earlier ones` : '';
+    this.note.textContent = `${matches.length > MAX_LINES ? `the last ${formatInteger(MAX_LINES)} of ` : ''}${counted(matches.length, 'line')}${earlier}`;
     const isAtEnd = lines.scrollHeight - lines.scrollTop - lines.clientHeight < 20;
     fill(lines, ...matches.slice(-MAX_LINES).map((event) => this.line(event)));
     if (isAtEnd) lines.scrollTop = lines.scrollHeight;

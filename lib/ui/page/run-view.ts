@@ -10,6 +10,8 @@ import { cacheCard, costCard, failure, heading, tiles } from './summary.ts';
 import { Tasks } from './tasks.ts';
 import { fetchJson, type View } from './view.ts';
 
+const MAX_READ_MS = 1000;
+
 /** The cards of one run. What the user has chosen, zoomed or typed outlives an update. */
 class Cards {
   private readonly top = div('view');
@@ -29,7 +31,7 @@ class Cards {
     private run: RunOverview,
     signal: AbortSignal,
   ) {
-    this.curves = new Curves(model.metrics, signal);
+    this.curves = new Curves(model, signal);
     this.tasks = new Tasks(model, run.startedAtMs, () => this.select(undefined), signal);
     this.logs = new Logs(model.logs, run.startedAtMs);
     fill(
@@ -50,6 +52,7 @@ class Cards {
     document.title = `${shortPath(run.job)} · ${run.status} · Kindling`;
     fill(this.top, heading(run), tiles(run, model), run.error && failure(run.error));
     fill(this.bottom, costCard(run.cost), model.caches.size > 0 && cacheCard([...model.caches.values()]));
+    if (this.selected && !model.has(this.selected)) this.select(undefined);
     this.showStages();
     this.curves.update();
     this.tasks.show(true);
@@ -90,16 +93,25 @@ export class RunView implements View {
   ) {}
 
   async refresh(): Promise<boolean> {
-    const { run, events, cursor } = await fetchJson<RunUpdate>(
-      `api/runs/${this.runId}?cursor=${this.cursor}`,
-      this.signal,
-    );
-    this.cursor = cursor;
-    for (const event of events) this.model.add(event);
-    this.cards ??= new Cards(this.element, this.model, run, this.signal);
-    const json = JSON.stringify(run);
-    if (events.length > 0 || json !== this.shown) this.cards.update(run);
-    this.shown = json;
-    return run.status === 'running' || events.length > 0;
+    const { cursor } = this;
+    let update: RunUpdate;
+    do {
+      update = await this.readPages();
+      const json = JSON.stringify([update.run, this.cursor]);
+      this.cards ??= new Cards(this.element, this.model, update.run, this.signal);
+      if (json !== this.shown) this.cards.update(update.run);
+      this.shown = json;
+    } while (update.hasMore);
+    return update.run.status === 'running' || this.cursor !== cursor;
+  }
+
+  /** Reads on until it has caught up, or it is time to show what there is. */
+  private async readPages(): Promise<RunUpdate> {
+    for (const untilMs = performance.now() + MAX_READ_MS; ; ) {
+      const update = await fetchJson<RunUpdate>(`api/runs/${this.runId}?cursor=${this.cursor}`, this.signal);
+      this.cursor = update.cursor;
+      for (const event of update.events) this.model.add(event);
+      if (!update.hasMore || performance.now() >= untilMs) return update;
+    }
   }
 }

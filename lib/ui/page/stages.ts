@@ -12,18 +12,18 @@ export interface StagesProps {
   select(fold: Fold): void;
 }
 
-export function stateOf({ stages, done, tasks }: Fold, isRunning: boolean): string {
-  if (stages.some((stage) => stage.hasFailed)) return 'failed';
+export function stateOf({ hasFailed, done, tasks }: Fold, isRunning: boolean): string {
+  if (hasFailed) return 'failed';
   if (done >= tasks) return 'succeeded';
   return isRunning ? 'running' : 'cancelled';
 }
 
-export function passes({ stages }: Fold): Child {
-  return stages.length > 1 && span('passes', `×${formatInteger(stages.length)}`);
+export function passes(fold: Fold): Child {
+  return fold.passes > 1 && span('passes', `×${formatInteger(fold.passes)}`);
 }
 
-function stageNumbers({ summary, stages }: Fold): string {
-  return stages.length === 1 ? String(summary.stage) : `${summary.stage}…${stages[stages.length - 1].summary.stage}`;
+function stageNumbers({ summary, stages, passes: count }: Fold): string {
+  return count === 1 ? String(summary.stage) : `${summary.stage}…${stages[stages.length - 1].summary.stage}`;
 }
 
 function warning(text: string): Child {

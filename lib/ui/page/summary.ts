@@ -32,16 +32,16 @@ export function heading(run: RunOverview): HTMLElement {
   );
 }
 
-export function tiles(run: RunOverview, { traffic, retries, folds, stages, attempts }: RunModel): HTMLElement {
+export function tiles(run: RunOverview, { traffic, retries, folds, taskMs }: RunModel): HTMLElement {
   const tile = (label: string, value: string, detail: string): HTMLElement =>
     div('tile', div('label', label), div('value', value), div('faint', detail));
-  const taskMs = attempts.reduce((sum, { durationMs }) => sum + durationMs, 0);
+  const stages = [...folds.values()].reduce((sum, fold) => sum + fold.passes, 0);
   const tasks = [...folds.values()].reduce((sum, fold) => sum + fold.tasks, 0);
   const spilled = traffic.spilledBytes > 0 ? `, ${formatBytes(traffic.spilledBytes)} spilled` : '';
   return div(
     'tiles',
     tile('Time', formatDuration(run.wallMs), `${formatDuration(taskMs)} in tasks`),
-    tile('Stages', formatInteger(stages.size), `from ${counted(folds.size, 'place')}`),
+    tile('Stages', formatInteger(stages), `from ${counted(folds.size, 'place')}`),
     tile('Tasks', formatInteger(tasks), counted(retries, 'retry', 'retries')),
     tile('Records in', formatCount(traffic.recordsIn), `${formatBytes(traffic.bytesIn)} read`),
     tile('Records out', formatCount(traffic.recordsOut), `${formatBytes(traffic.bytesOut)} written${spilled}`),
@@ -96,7 +96,6 @@ export function cacheCard(caches: readonly CacheEvent[]): HTMLElement {
     { title: 'Size', cell: ({ bytes }) => orDash(bytes, formatBytes) },
   ];
   const largest = caches.toSorted((a, b) => b.bytes - a.bytes).slice(0, MAX_CACHES);
-  const note =
-    caches.length > MAX_CACHES && span('note', `the largest ${MAX_CACHES} of ${formatInteger(caches.length)}`);
+  const note = caches.length > MAX_CACHES && span('note', `the largest ${MAX_CACHES}`);
   return card('caches', 'Cached RDDs', [note], div('scroll', table(columns, largest)));
 }

@@ -129,8 +129,8 @@ export class Tasks {
     const pass = this.pass.valueAsNumber;
     const stages = fold && (pass > 0 ? [fold.stages[pass - 1]] : fold.stages);
     const attempts = stages?.flatMap((stage) => stage.attempts) ?? model.attempts;
-    this.element.hidden = model.attempts.length === 0;
-    this.scope.textContent = fold ? describeScope(fold, pass) : 'the whole run; choose a stage to see its tasks';
+    this.element.hidden = !fold && attempts.length === 0;
+    this.scope.textContent = fold ? describeScope(fold, pass) : describeRun(model);
     this.timeline.show(attempts, this.runStartMs, keepsZoom);
     this.list(attempts);
     if (stages) this.showSpread(stages);
@@ -175,9 +175,14 @@ export class Tasks {
   }
 }
 
-function describeScope({ summary, stages }: Fold, pass: number): string {
+function describeRun({ folds }: RunModel): string {
+  const isWhole = [...folds.values()].every(({ dropped }) => dropped.count === 0);
+  return `${isWhole ? 'the whole run' : 'the run, without the early passes of long loops'}; choose a stage to see its tasks`;
+}
+
+function describeScope({ summary, stages, passes, dropped }: Fold, pass: number): string {
   const place = `${summary.name} at ${shortPath(summary.site)}`;
-  if (stages.length === 1) return `${place}, stage ${summary.stage}`;
-  if (pass === 0) return `${place}, all ${counted(stages.length, 'pass', 'passes')}`;
-  return `${place}, pass ${pass} of ${stages.length}, stage ${stages[pass - 1].summary.stage}`;
+  if (passes === 1) return `${place}, stage ${summary.stage}`;
+  if (pass > 0) return `${place}, pass ${dropped.count + pass} of ${passes}, stage ${stages[pass - 1].summary.stage}`;
+  return `${place}, ${dropped.count > 0 ? `the last ${formatInteger(stages.length)} of` : 'all'} ${counted(passes, 'pass', 'passes')}`;
 }

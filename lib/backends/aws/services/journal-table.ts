@@ -1,19 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
-import { fetchAhead, mapConcurrently } from '../../../base/concurrency.ts';
+import { fetchAhead } from '../../../base/concurrency.ts';
 import type { JournalStore, Page } from '../../../driver/ports.ts';
 import type { RunEvent } from '../../../runs/events.ts';
 import type { Storage } from '../../../storage/storage.ts';
-import type { EventPage } from '../../backend.ts';
+import { EVENT_PAGE_BYTES, type EventPage } from '../../backend.ts';
 import { DAY_MS, runFolder, scratchFolder } from '../layout.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
 
 /** Past about this size, an object costs less to write than an item. */
 const INLINE_BYTES = 16 * 1024;
-const READS_AT_ONCE = 16;
+/** Of a query for events. Those past the end of a page of events are read again for the next. */
+const EVENT_ITEMS = 100;
 /** A page of a wide stage can hold megabytes. */
-const STATES_AHEAD = 4;
+const PAGES_AHEAD = 4;
 const NEWEST = { ScanIndexForward: false, Limit: 1 } as const;
 /** Pages hold a run's logs and statistics too. They last as long as Step Functions keeps its history. */
 const PAGE_LIFETIME_DAYS = 90;
@@ -56,24 +57,31 @@ export class JournalTable implements JournalStore {
 
   async *read(from: number): AsyncGenerator<Buffer> {
     for await (const items of this.table.queryInBatches(this.partition, sortKey(from))) {
-      const packed = fetchAhead(items, STATES_AHEAD, ({ state }) => state.B ?? this.storage.read(state.S as string));
+      const packed = fetchAhead(items, PAGES_AHEAD, ({ state }) => this.packed(state));
       for await (const bytes of packed) yield gunzipSync(bytes);
     }
   }
 
   async last(): Promise<Buffer | undefined> {
     for await (const items of this.table.queryInBatches(this.partition, sortKey(0), NEWEST))
-      return (await this.unpackAll('state', items))[0];
+      return items.length > 0 ? gunzipSync(await this.packed(items[0].state)) : undefined;
   }
 
   /** The cursor is a page number. Old pages expire in no set order, so some may be missing. */
   async events(cursor: number): Promise<EventPage> {
-    const items = await this.table.query(this.partition, sortKey(cursor));
-    const pages = await this.unpackAll('events', items);
-    return {
-      events: pages.flatMap((bytes): RunEvent[] => JSON.parse(bytes.toString())),
-      cursor: items.length > 0 ? Number(items[items.length - 1].sk.S) + 1 : cursor,
-    };
+    const pages: RunEvent[][] = [];
+    let [next, bytes] = [cursor, 0];
+    for await (const items of this.table.queryInBatches(this.partition, sortKey(cursor), { Limit: EVENT_ITEMS })) {
+      const fetch = async (item: Item) => ({ number: Number(item.sk.S), packed: await this.packed(item.events) });
+      for await (const { number, packed } of fetchAhead(items, PAGES_AHEAD, fetch)) {
+        const json = gunzipSync(packed).toString();
+        pages.push(JSON.parse(json));
+        next = number + 1;
+        bytes += json.length;
+        if (bytes >= EVENT_PAGE_BYTES) return { events: pages.flat(), cursor: next, hasMore: true };
+      }
+    }
+    return { events: pages.flat(), cursor: next, hasMore: false };
   }
 
   private async pack(contents: Uint8Array | string, overflowPath: string): Promise<AttributeValue> {
@@ -83,9 +91,7 @@ export class JournalTable implements JournalStore {
     return { S: overflowPath };
   }
 
-  private unpackAll(part: 'state' | 'events', items: readonly Item[]): Promise<Buffer[]> {
-    return mapConcurrently(items, READS_AT_ONCE, async (item) =>
-      gunzipSync(item[part].B ?? (await this.storage.read(item[part].S as string))),
-    );
+  private packed({ B, S }: AttributeValue): Uint8Array | Promise<Uint8Array> {
+    return B ?? this.storage.read(S as string);
   }
 }
