@@ -3,6 +3,13 @@
 /** The name by which converted code reaches the runtime. */
 export const HOOKS = '__kindling';
 
+/** What a piece of code does, as far as its text shows. A bundle of format 1 has none. */
+export interface Meaning {
+  readonly digest: string;
+  /** The environment variables that it reads by name. */
+  readonly envNames: readonly string[];
+}
+
 /** An assignment to a variable that the function or class does not declare. */
 export interface Assignment {
   readonly line: number;
@@ -38,6 +45,7 @@ export interface Site {
   readonly tiedBy?: string;
   /** The key of a class that every worker makes for itself when it runs the module. */
   readonly className?: string;
+  readonly meaning?: Meaning;
 }
 
 /** A module-level variable. */
@@ -50,6 +58,8 @@ export interface Binding {
   readonly isNamespace: boolean;
   /** The other bindings that its declaration mentions, or that share a top-level statement with it. */
   readonly uses: readonly number[];
+  /** Of its declaration. */
+  readonly meaning?: Meaning;
 }
 
 export interface ModuleFacts {
@@ -67,7 +77,10 @@ export interface Script {
   readonly folder: string;
   /** By module id. Workers need none. */
   readonly modules: Readonly<Record<string, ModuleFacts>>;
-  readonly setUp?: { readonly digest: string };
+  /** Of what top-level code does besides declaring things, which every stage may depend on. */
+  readonly setUp?: Meaning;
+  /** By the id under which the job's modules import each. */
+  readonly packages?: Readonly<Record<string, Meaning>>;
 }
 
 export interface Bundle {

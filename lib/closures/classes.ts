@@ -1,4 +1,5 @@
 import { PermanentError } from '../base/errors.ts';
+import { CannotTravel } from '../codec/cannot-travel.ts';
 import type { ClassTable } from '../codec/tags.ts';
 import { defineField } from '../codec/value-decoder.ts';
 import type { Callable, PrivateAccess, Privates } from './closure.ts';
@@ -72,6 +73,17 @@ export class Classes implements ClassTable {
     if (key === undefined) return this.exports.keyOf(prototype);
     this.checkAncestors(prototype);
     return key;
+  }
+
+  /** Why instances with this prototype cannot travel, if they cannot. */
+  faultOf(prototype: object): CannotTravel | undefined {
+    try {
+      this.keyOf(prototype);
+      return undefined;
+    } catch (error) {
+      if (error instanceof CannotTravel) return error;
+      throw error;
+    }
   }
 
   prototypeOf(key: string): object {

@@ -1,3 +1,5 @@
+import type { Meaning } from './bundle.ts';
+
 /** A value, usually a function, frozen with everything it uses so that a worker can rebuild it. */
 export interface Closure {
   /** Names the function's source. Closures that share it share their compiled loops. */
@@ -5,13 +7,9 @@ export interface Closure {
   readonly bytes: Uint8Array;
 }
 
-/** A closure as the driver holds it. */
-export interface Captured extends Closure {
+/** A closure as the driver holds it. Its meaning is that of its code and values, wherever in the job they stand. */
+export interface Captured extends Closure, Meaning {
   readonly handles: readonly Handle[];
-  /** Of its code and values, and not of where they stand in the job's files or which ids its handles have. */
-  readonly digest: string;
-  /** The environment variables that its code reads by name. */
-  readonly envNames: readonly string[];
 }
 
 /** Where and with what the job called an action. It is taken at the call, since the action runs later. */
@@ -20,6 +18,8 @@ export interface Call {
   readonly site: string;
   readonly classes: Captured | undefined;
   readonly imports: readonly string[];
+  /** The digests of the packages whose classes its records may be of. */
+  readonly packages: readonly string[];
   /** What takes effect as the action settles. */
   readonly onSettle: (() => void)[];
 }
@@ -43,7 +43,7 @@ export interface HandleFacts {
   readonly id: number;
   readonly state?: unknown;
   /** What a task finds under the id, where that is fixed. */
-  readonly contents?: Pick<Captured, 'digest' | 'envNames'>;
+  readonly contents?: Meaning;
 }
 
 /** An object that must stay in the driver has this property, which says what it is: "an RDD". */

@@ -15,6 +15,12 @@ const BUILT_IN = new Set<unknown>(
   ),
 );
 
+/** True for an instance whose class has to be named when it is written. */
+export function hasOwnClass(value: object): boolean {
+  const prototype: object | null = Object.getPrototypeOf(value);
+  return prototype !== null && !BUILT_IN.has(prototype) && typedArrayCode(prototype) < 0;
+}
+
 /** True for an array with neither holes nor the named properties of a regular expression's match. */
 export function isRegularArray(array: readonly unknown[]): boolean {
   if ('index' in array) return false;
@@ -59,7 +65,7 @@ export class ValueEncoder {
       return;
     }
     if (prototype === null) this.out.byte(Tag.NullPrototype);
-    else if (!BUILT_IN.has(prototype) && typedArrayCode(prototype) < 0) {
+    else if (hasOwnClass(value)) {
       this.out.byte(Tag.Instance);
       this.classOf(prototype);
       this.contents(value);

@@ -34,7 +34,7 @@ export class Reuse {
   /** Adds to a fingerprint what a resumed run may change, and what therefore is no part of a replay's checks. */
   keyOf(fingerprint: string, readEnvNames: Iterable<string> = []): string {
     const { seed, envNames } = this.ports.record.settings;
-    const environment = [...new Set(['TZ', ...envNames, ...readEnvNames])]
+    const environment = [...new Set(['TZ', ...envNames, ...(this.ports.script.setUp?.envNames ?? []), ...readEnvNames])]
       .sort()
       .map((name) => [name, process.env[name]]);
     return digestOf([fingerprint, seed, environment, Number.parseInt(process.versions.node, 10)]);

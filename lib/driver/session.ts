@@ -55,11 +55,11 @@ export class Session {
     this.globals = recordedClock(ports.record.startedAtMs, (read) =>
       isOutsideReplay() ? read() : this.journal.readClock(read),
     );
-    this.tags = new Tags(ports.script.modules, this.globals, isOutsideReplay);
+    this.tags = new Tags(ports.script, this.globals, isOutsideReplay);
     this.codec = new Codec(this.tags.classes);
     this.sendingCodec = new Codec({
       keyOf: (prototype) => {
-        if (this.tags.tagOf(prototype.constructor)) this.tags.sentClasses.add(prototype.constructor);
+        this.tags.noteSent(prototype.constructor);
         return this.tags.classes.keyOf(prototype);
       },
       prototypeOf: (key) => this.tags.classes.prototypeOf(key),
@@ -133,7 +133,14 @@ export class Session {
   /** An operation that may run stages. */
   action<T>(name: string, operation: (call: Call) => Promise<T>): Promise<T> {
     const [classes, imports] = [captureClasses(this.tags), [...this.tags.imports]];
-    const call: Call = { name, site: this.script.callSite(), classes, imports, onSettle: [] };
+    const call: Call = {
+      name,
+      site: this.script.callSite(),
+      classes,
+      imports,
+      packages: this.tags.packagesOfRecords,
+      onSettle: [],
+    };
     return this.enqueue(async () => {
       try {
         return await operation(call);

@@ -1,3 +1,4 @@
+import type { Meaning } from '../closures/bundle.ts';
 import { type Call, type Captured, HANDLE, type Handle, type HandleFacts } from '../closures/closure.ts';
 import type { Codec } from '../codec/codec.ts';
 import { addNumbers } from '../plan/natives.ts';
@@ -22,7 +23,7 @@ export class DriverBroadcast<T> implements Broadcast<T>, Handle {
   contents: Blob;
   isStored = false;
   readonly handles: readonly Handle[];
-  readonly meaning: Pick<Captured, 'digest' | 'envNames'>;
+  readonly meaning: Meaning;
 
   constructor(
     readonly id: number,

@@ -61,7 +61,7 @@ export class StageRunner {
     const { call, builder } = spec;
     const draft = await this.draftOf(spec);
     const models = (await spec.modelsOf?.(builder)) ?? NO_MODELS;
-    const fingerprint = this.fingerprintOf(draft, models);
+    const fingerprint = this.fingerprintOf(call, draft, models);
     const key = session.reuse.keyOf(fingerprint, builder.envNames);
     const mayReuse = session.reuse.allows(!spec.modelsOf || models.versions.length > 0);
     const found = mayReuse ? await this.find(draft, fingerprint, key, spec.reusableOrigins) : undefined;
@@ -101,10 +101,10 @@ export class StageRunner {
   }
 
   /** Of all that decides the stage's output. Broadcasts count through the closures that hold them. */
-  private fingerprintOf({ plan, partitions }: Draft, { versions }: StageModels): string {
+  private fingerprintOf({ packages }: Call, { plan, partitions }: Draft, { versions }: StageModels): string {
     const { nodes, action, classes, imports, isSilent } = plan;
     const { setUp } = this.session.ports.script;
-    const digest = digestOf([setUp?.digest, nodes, action, classes, imports, isSilent, versions, partitions]);
+    const digest = digestOf([setUp?.digest, packages, nodes, action, classes, imports, isSilent, versions, partitions]);
     const repeats = this.repeats.get(digest) ?? 0;
     this.repeats.set(digest, repeats + 1);
     return `${digest} ${repeats}`;

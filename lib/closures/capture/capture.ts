@@ -1,32 +1,25 @@
-import { digestOfParts } from '../../base/digest.ts';
-import { CannotTravel } from '../../codec/cannot-travel.ts';
+import type { CannotTravel } from '../../codec/cannot-travel.ts';
 import { type FreeVariable, lostAssignment } from '../bundle.ts';
 import { type Callable, type Captured, Patch } from '../closure.ts';
 import { type BindingAddress, isPlainObject } from '../top-level.ts';
-import { DriverOnly, explain, LinkEncoder, type PendingScope } from './link-encoder.ts';
+import { explain, LinkWriter, type PendingScope } from './link-writer.ts';
+import { DriverOnly } from './passages.ts';
 import type { FunctionTag, Tags } from './tags.ts';
+import { UNINITIALIZED } from './tags.ts';
 
 /** How many of the newest classes declared inside functions go with every stage. */
 const LOCAL_CLASSES_SENT = 64;
-
-/** A function of top-level code holds a local variable that cannot travel, so workers must use their own function. */
-class KeepOwn extends Error {
-  constructor(readonly owner: Callable) {
-    super();
-  }
-}
+const DECLARE_FIRST = 'captured values are copied when the transformation is defined, so declare it first';
 
 /** Freezes a value and all that it uses. `role` names it in an error: "job.ts:3: the function passed to map". */
 export function capture(value: unknown, role: () => string, tags: Tags): Captured {
   const tag = tags.tagOf(value);
   const code = tag ? `${tag.module}#${tag.site}` : typeof value === 'function' ? value.name : '';
-  try {
-    return encode(tags, code, (encoder) => encoder.value(value));
-  } catch (error) {
-    if (!(error instanceof CannotTravel)) throw error;
-    const subject = error.path ? `${role()} holds, at ${error.path},` : `${role()} is`;
-    throw new Error(`${subject} ${error.what}, which cannot travel to a task; ${error.remedy}`);
-  }
+  const encoder = new ClosureEncoder(tags);
+  const fault = encoder.root(value);
+  if (!fault) return encoder.finish(code);
+  const subject = fault.path ? `${role()} holds, at ${fault.path},` : `${role()} is`;
+  throw new Error(`${subject} ${fault.what}, which cannot travel to a task; ${fault.remedy}`);
 }
 
 /**
@@ -37,35 +30,29 @@ export function captureClasses(tags: Tags): Captured | undefined {
   const all = tags.sendsEveryClass ? tags.declaredClasses : [...tags.sentClasses];
   if (all.length === 0) return undefined;
   const sent = all.filter((type, at) => at >= all.length - LOCAL_CLASSES_SENT || tags.tagOf(type)?.class?.isOwn);
-  return encode(tags, 'classes', (encoder) => encoder.classesOnly(sent));
-}
-
-function encode(tags: Tags, code: string, writeRoot: (encoder: ClosureEncoder) => void): Captured {
-  for (const keptOwn = new Set<unknown>(); ; ) {
-    const encoder = new ClosureEncoder(tags, keptOwn);
-    writeRoot(encoder);
-    try {
-      return encoder.finish(code);
-    } catch (error) {
-      if (!(error instanceof KeepOwn)) throw error;
-      keptOwn.add(error.owner);
-    }
-  }
+  const encoder = new ClosureEncoder(tags);
+  encoder.classesOnly(sent);
+  return encoder.finish('classes');
 }
 
 /**
  * Writes a function as its address alone, and its variables afterwards as a patch. That order lets functions,
  * classes and data refer to each other in any cycle.
  */
-class ClosureEncoder extends LinkEncoder {
+class ClosureEncoder extends LinkWriter {
+  root(value: unknown): CannotTravel | undefined {
+    const fault = this.passages.faultIn(value);
+    if (!fault) this.value(value);
+    return fault;
+  }
+
   classesOnly(types: readonly Callable[]): void {
-    this.route = { isLenient: true };
+    this.isLenient = true;
     this.value(undefined);
     for (const type of types) {
-      this.attempt(() => {
-        this.out.byte(Patch.Class);
-        this.value(type);
-      });
+      if (this.passages.faultIn(type)) continue;
+      this.out.byte(Patch.Class);
+      this.value(type);
     }
   }
 
@@ -81,18 +68,17 @@ class ClosureEncoder extends LinkEncoder {
     }
     this.out.byte(Patch.End);
     for (const { tag } of this.scopes) if (tag.class) this.tags.sentClasses.add(tag.owner);
-    const bytes = this.out.view().slice();
-    return { code, bytes, handles: this.handles, digest: digestOfParts([bytes]), envNames: [] };
+    return { code, bytes: this.out.view().slice(), handles: this.handles, ...this.meaning.finish() };
   }
 
-  private scope({ tag, ...route }: PendingScope): void {
+  private scope({ tag, isLenient }: PendingScope): void {
     const { tags } = this;
     const { variables } = tags.siteOf(tag);
-    this.route = route;
+    this.isLenient = isLenient;
     this.out.byte(Patch.Scope);
     this.value(tag.owner);
     const assigned = variables.find(({ assignments }) => assignments.length > 0);
-    if (assigned && !tag.class && !route.isLenient) {
+    if (assigned && !tag.class && !isLenient) {
       throw new Error(lostAssignment(tags.placeOf(tag.module, assigned.assignments[0].line), assigned.name));
     }
     if (tag.class?.isOwn) {
@@ -103,7 +89,7 @@ class ClosureEncoder extends LinkEncoder {
       for (const [at, variable] of variables.entries()) this.variable(tag, variable, at);
     }
     // A class's static members are like its methods, some of which are for the driver.
-    if (tag.class) this.route = { isLenient: true };
+    if (tag.class) this.isLenient = true;
     this.properties(tag, Object.entries(tag.owner));
     this.properties(tag, tag.class ? Object.entries(tag.owner.prototype as object) : []);
     this.properties(tag, tags.classes.hiddenStaticsOf(tag.owner));
@@ -114,32 +100,25 @@ class ClosureEncoder extends LinkEncoder {
     for (const [property, value] of entries) {
       this.out.byte(1);
       this.out.string(property);
-      this.slot(
-        () => value,
-        (fault) => this.refusal(fault.within(`.${property}`), tag.module, { name, line }),
-      );
+      this.slot(value, (fault) => this.refusal(fault.within(`.${property}`), tag.module, { name, line }));
     }
     this.out.byte(0);
   }
 
   private variable(tag: FunctionTag, variable: FreeVariable, at: number): void {
-    const { tags, route } = this;
+    const { tags } = this;
     const { members, binding } = variable;
-    const read = (): unknown => {
-      let value = readVariable(tag, at);
-      if (!route.isLenient) tags.checkMethods(value, members ?? (typeof value === 'function' ? ['constructor'] : []));
-      const isNamespace = binding !== undefined && tags.bindingAt({ module: tag.module, binding }).isNamespace;
-      if (isNamespace && members) {
-        value = Object.fromEntries(members.map((name) => [name, (value as Record<string, unknown>)[name]]));
-      } else if (isNamespace || (members && (isPlainObject(value) || tags.classes.isInstance(value)))) {
-        this.focus = { object: value, members: members ?? [] };
-      }
-      return value;
-    };
-    this.slot(read, (fault) => {
-      if (route.through && binding === undefined && !(fault instanceof DriverOnly)) throw new KeepOwn(route.through);
-      return this.refusal(fault, tag.module, variable, binding !== undefined);
-    });
+    let value = tags.variableOf(tag, at);
+    if (!this.isLenient) tags.checkMethods(value, members ?? (typeof value === 'function' ? ['constructor'] : []));
+    const isNamespace = binding !== undefined && tags.bindingAt({ module: tag.module, binding }).isNamespace;
+    if (isNamespace && members) {
+      value = Object.fromEntries(members.map((name) => [name, (value as Record<string, unknown>)[name]]));
+    } else if (isNamespace || (members && (isPlainObject(value) || tags.classes.isInstance(value)))) {
+      this.focus = { object: value, members: members ?? [] };
+    }
+    const refuse = (fault: CannotTravel): string => this.refusal(fault, tag.module, variable, binding !== undefined);
+    if (value === UNINITIALIZED) this.refused(refuse(new DriverOnly('not initialized yet', DECLARE_FIRST)));
+    else this.slot(value, refuse);
     this.focus = undefined;
   }
 
@@ -155,7 +134,7 @@ class ClosureEncoder extends LinkEncoder {
         ? '; each worker builds its own only of what top-level code makes'
         : '';
     const message = explain(fault, this.tags.placeOf(module, line), name) + hint;
-    if (this.route.isLenient) return message;
+    if (this.isLenient) return message;
     throw new Error(message);
   }
 
@@ -163,26 +142,13 @@ class ClosureEncoder extends LinkEncoder {
     const { tags } = this;
     for (const used of tags.bindingsUsedBy(address)) this.sendBinding(used);
     const binding = tags.bindingAt(address);
+    this.meaning.address(binding.meaning);
     if (binding.isImport) return;
-    this.route = { isLenient: true };
+    this.isLenient = true;
     this.out.byte(Patch.Binding);
     this.out.string(address.module);
-    this.out.count(address.binding);
+    this.meaning.address(binding.name, () => this.out.count(address.binding));
     this.out.byte(Number(tags.topLevel.isOriginal(address)));
-    this.slot(
-      () => tags.topLevel.valueAt(address),
-      (fault) => this.refusal(fault, address.module, binding, true),
-    );
-  }
-}
-
-function readVariable(tag: FunctionTag, at: number): unknown {
-  try {
-    return tag.read(at);
-  } catch {
-    throw new DriverOnly(
-      'not initialized yet',
-      'captured values are copied when the transformation is defined, so declare it first',
-    );
+    this.slot(tags.topLevel.valueAt(address), (fault) => this.refusal(fault, address.module, binding, true));
   }
 }

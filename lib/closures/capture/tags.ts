@@ -1,10 +1,12 @@
-import { type Binding, lostAssignment, type ModuleFacts, type Site } from '../bundle.ts';
+import { type Binding, lostAssignment, type Script, type Site } from '../bundle.ts';
 import { Classes } from '../classes.ts';
 import type { Callable, Privates, Reader } from '../closure.ts';
 import { Exports } from '../exports.ts';
 import { type BindingAddress, TopLevel } from '../top-level.ts';
 
 const TAG = Symbol('closure');
+/** What `variableOf` gives for a variable whose declaration has not run. */
+export const UNINITIALIZED: symbol = Symbol.for('kindling.uninitialized');
 
 /** What the driver knows of one function or class that the job's code made. */
 export interface FunctionTag {
@@ -35,6 +37,9 @@ export class Tags {
   /** The `import()` expressions that have run, which workers must run as well. */
   readonly imports = new Set<string>();
   readonly topLevel: TopLevel;
+  readonly packages: NonNullable<Script['packages']>;
+  private readonly modules: Script['modules'];
+  private readonly sentPackages = new Set<string>();
   private isLoaded = false;
 
   /** What the converted code calls. */
@@ -78,10 +83,12 @@ export class Tags {
   };
 
   constructor(
-    private readonly modules: Readonly<Record<string, ModuleFacts>>,
+    { modules, packages = {} }: Script,
     globals: Readonly<Record<string, unknown>>,
     private readonly isOutsideReplay: () => boolean,
   ) {
+    this.modules = modules;
+    this.packages = packages;
     this.exports = new Exports(globals);
     this.classes = new Classes(this.exports);
     this.topLevel = new TopLevel(this.classes);
@@ -94,6 +101,27 @@ export class Tags {
 
   siteOf({ module, site }: FunctionTag): Site {
     return this.modules[module].sites[site];
+  }
+
+  /** The value of a function's free variable. */
+  variableOf(tag: FunctionTag, at: number): unknown {
+    try {
+      return tag.read(at);
+    } catch {
+      return UNINITIALIZED;
+    }
+  }
+
+  /** Notes a class whose instances are on their way to tasks. */
+  noteSent(type: Callable): void {
+    if (this.tagOf(type)) this.sentClasses.add(type);
+    else this.sentPackages.add(this.exports.pathOf(type)?.[0] ?? '');
+  }
+
+  /** The digests of the packages whose classes a task may meet in its records. */
+  get packagesOfRecords(): string[] {
+    const ids = this.sendsEveryClass ? Object.keys(this.packages) : [...this.sentPackages];
+    return ids.flatMap((id) => this.packages[id]?.digest ?? []).sort();
   }
 
   placeOf(module: string, line: number): string {

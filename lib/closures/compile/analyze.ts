@@ -1,6 +1,7 @@
 import { analyze, type Reference, type Scope, type Variable } from 'eslint-scope';
 import type * as ES from 'estree';
 import type { Binding, FreeVariable, Site } from '../bundle.ts';
+import { type ModuleCode, moduleCode } from './code-digests.ts';
 import { isClass, isFunction, keyExpression, type Located, memberOf, type ParsedModule, walk } from './syntax.ts';
 
 /** A function or class, with what the rewriter needs to know of its place. */
@@ -19,6 +20,7 @@ export interface Analysis {
   readonly program: Located<ES.Program>;
   readonly sites: readonly FoundSite[];
   readonly bindings: readonly Binding[];
+  readonly code: ModuleCode;
 }
 
 /** One mention of a free variable, or of `this`. */
@@ -113,7 +115,8 @@ export function analyzeModule(
   });
   const everything = bindings.map((_, at) => at);
   for (const name of implicit) bindings.push({ name, line: 1, isImport: false, isNamespace: false, uses: everything });
-  return { program, sites, bindings };
+  const nodes = sites.map(({ node }) => node as ES.Node);
+  return { program, sites, bindings, code: moduleCode(program, scopes, declared, nodes) };
 }
 
 function enclosing(

@@ -2,11 +2,12 @@ import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, extname, join, relative, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type BuildFailure, build, type Plugin, type PluginBuild } from 'esbuild';
+import { type BuildFailure, build, type Metafile, type Plugin, type PluginBuild } from 'esbuild';
 import { UsageError } from '../../base/errors.ts';
-import { type Bundle, HOOKS, type ModuleFacts, type Script } from '../bundle.ts';
+import { type Bundle, HOOKS, type Script } from '../bundle.ts';
 import { type ConvertedModule, convertModule, TARGET } from './convert.ts';
 import { convertedLibrary, LIBRARY_ID, LIBRARY_PATH } from './library.ts';
+import { DigestLinker } from './link-digests.ts';
 
 const JOB_EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
 const PACKAGE_ROOT = /^.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/;
@@ -47,6 +48,7 @@ function explain(error: unknown, file: string): unknown {
 class JobBundler {
   private readonly folder: string;
   private readonly conversions = new Map<string, Promise<ConvertedModule>>();
+  private readonly packages = new Set<string>();
   private readonly dependents = new Map<string, boolean>();
 
   constructor(private readonly entry: string) {
@@ -54,14 +56,24 @@ class JobBundler {
   }
 
   async bundle(): Promise<Bundle> {
-    const [driver, worker] = await Promise.all([this.script('driver'), this.script('worker')]);
-    const modules: Record<string, ModuleFacts> = {};
-    for (const [id, conversion] of this.conversions) modules[id] = (await conversion).facts;
-    return { driver: { ...driver, modules }, worker };
+    const [[driver, { inputs }], [worker]] = await Promise.all([this.script('driver'), this.script('worker')]);
+    const converted = await Promise.all(Array.from(this.conversions, async ([id, each]) => [id, await each] as const));
+    // The library counts as a package does: it changes only with the engine, and leaves the job's globals alone.
+    const own = converted.filter(([id]) => id !== LIBRARY_ID).map(([id, { code }]) => [id, code] as const);
+    const order = Object.keys(inputs);
+    const linker = new DigestLinker(
+      this.folder,
+      inputs,
+      new Map(own.sort(([a], [b]) => order.indexOf(a) - order.indexOf(b))),
+    );
+    const modules = Object.fromEntries(converted.map(([id, { facts, code }]) => [id, linker.link(id, facts, code)]));
+    const packages = Object.fromEntries(Array.from(this.packages, (id) => [id, linker.file(id)]));
+    return { driver: { ...driver, modules, packages, setUp: linker.setUp() }, worker };
   }
 
-  private async script(side: keyof Bundle): Promise<Script> {
-    const { outputFiles } = await build({
+  private async script(side: keyof Bundle): Promise<[Script, Metafile]> {
+    const { outputFiles, metafile } = await build({
+      metafile: true,
       stdin: { contents: `import job from ${JSON.stringify(this.entry)}; ${HOOKS}.job(job);`, resolveDir: this.folder },
       absWorkingDir: this.folder,
       outfile: join(this.folder, 'job.js'),
@@ -78,7 +90,7 @@ class JobBundler {
       plugins: [this.plugin(side)],
     });
     const [sourceMap, code] = outputFiles.map((output) => output.text);
-    return { code, sourceMap, folder: this.folder, modules: {} };
+    return [{ code, sourceMap, folder: this.folder, modules: {} }, metafile];
   }
 
   private plugin(side: keyof Bundle): Plugin {
@@ -123,7 +135,9 @@ class JobBundler {
           if (specifier === 'kindling' || isBuiltin(specifier))
             return specifier.replace(/^(?!node:|kindling)/, 'node:');
           const found = await bundler.resolve(specifier, { kind, resolveDir: dirname(path) });
-          return found.path && !this.isConverted(found.path) ? this.idOf(found.path) : undefined;
+          if (!found.path || this.isConverted(found.path)) return undefined;
+          this.packages.add(this.idOf(found.path));
+          return this.idOf(found.path);
         },
       });
     this.conversions.set(id, conversion);

@@ -6,6 +6,7 @@ import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import { type ImportKind, type Loader, transform } from 'esbuild';
 import { HOOKS, type ModuleFacts } from '../bundle.ts';
 import { analyzeModule } from './analyze.ts';
+import type { ModuleCode } from './code-digests.ts';
 import { type Rewritten, rewriteForDriver, rewriteForWorker } from './rewrite.ts';
 import { parseModule } from './syntax.ts';
 
@@ -16,6 +17,7 @@ export interface ConvertedModule {
   readonly driver: string;
   readonly worker: string;
   readonly facts: ModuleFacts;
+  readonly code: ModuleCode;
 }
 
 export interface ModuleToConvert {
@@ -95,5 +97,6 @@ export async function convertModule({ path, id, shownAs, packageOf }: ModuleToCo
     driver: withSourceMap(rewriteForDriver(source), map),
     worker: withSourceMap(rewriteForWorker(source), map),
     facts: { file: shownAs, sites: analysis.sites.map(({ facts }) => facts), bindings: analysis.bindings },
+    code: analysis.code,
   };
 }

@@ -14,14 +14,19 @@ function withoutSourceMap(code: string): string {
 }
 
 export async function convertLibrary(): Promise<void> {
-  const { driver, worker, facts } = await convertModule({
+  const { driver, worker, facts, code } = await convertModule({
     path: LIBRARY_PATH,
     id: LIBRARY_ID,
     shownAs: LIBRARY_ID,
     // It imports "kindling" alone.
     packageOf: async (specifier) => specifier,
   });
-  const converted: ConvertedModule = { driver: withoutSourceMap(driver), worker: withoutSourceMap(worker), facts };
+  const converted: ConvertedModule = {
+    driver: withoutSourceMap(driver),
+    worker: withoutSourceMap(worker),
+    facts,
+    code,
+  };
   await writeFile(CONVERTED_PATH, JSON.stringify(converted));
 }
 
