@@ -1,5 +1,6 @@
 import type { Backend } from './backends/backend.ts';
 import { openBackend } from './backends/open.ts';
+import { runToReuse } from './backends/reusing.ts';
 import { type RunOptions, toRunRequest } from './run-options.ts';
 import type { RunEvent } from './runs/events.ts';
 import { type RunDocument, type RunRecord, toDocument } from './runs/record.ts';
@@ -19,7 +20,9 @@ export async function startRun(file: string, options: RunOptions): Promise<Start
   const bundle = import('./closures/compile/bundler.ts').then(({ bundleJob }) => bundleJob(file));
   bundle.catch(() => {});
   const backend = await openBackend(options).catch((error: unknown) => bundle.then(() => Promise.reject(error)));
-  return { backend, runId: await backend.start({ ...request, bundle }) };
+  const reused = options.reuse === undefined ? undefined : await runToReuse(backend, options.reuse, file);
+  const seed = reused && options.seed === undefined ? reused.settings.seed : request.seed;
+  return { backend, runId: await backend.start({ ...request, seed, reused, bundle }) };
 }
 
 /** @internal */

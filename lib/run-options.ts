@@ -24,6 +24,8 @@ export interface RunOptions extends BackendOptions {
   readonly maxResult?: number;
   /** Fixes `Math.random` and unseeded samples. A fresh one by default. */
   readonly seed?: number;
+  /** The id of a run, or `"last"` for this job's newest. Its finished stages are taken over where they still match. */
+  readonly reuse?: string;
   /** In US dollars. The run stops, resumably, before the first stage that would start at or past it. */
   readonly maxCost?: number;
   /** In seconds. A local attempt that runs longer fails. On AWS the stack's time-out applies instead. */

@@ -40,6 +40,7 @@ export interface RunRequest extends LaunchRequest {
   readonly seed: number;
   readonly attempts: number;
   readonly maxResultBytes?: number;
+  readonly reused?: RunRecord;
 }
 
 /** A page of events ends at about this much JSON. */
@@ -102,12 +103,26 @@ export type Sizing = Pick<
 export function newRecord(backend: BackendName, request: RunRequest, sizing: Sizing, nowMs: number): RunRecord {
   const { job, args, seed, attempts, maxCostUsd, taskTimeoutMs, env } = request;
   const envNames = Object.keys(env);
+  const { reused } = request;
+  // With other numbers of partitions, no stage would match.
+  const { defaultParallelism } = reused && request.parallelism === undefined ? reused.settings : sizing;
   return {
     format: RUN_FORMAT,
     runId: newRunId(nowMs),
     backend,
     job,
-    settings: { args, cwd: process.cwd(), seed, attempts, maxCostUsd, taskTimeoutMs, envNames, ...sizing },
+    settings: {
+      args,
+      cwd: process.cwd(),
+      seed,
+      attempts,
+      maxCostUsd,
+      taskTimeoutMs,
+      envNames,
+      reuse: reused?.runId,
+      ...sizing,
+      defaultParallelism,
+    },
     status: 'running',
     startedAtMs: nowMs,
     resumes: 0,

@@ -17,6 +17,7 @@ const FLAGS = {
   'max-cost': { type: 'string' },
   'task-timeout': { type: 'string' },
   seed: { type: 'string' },
+  reuse: { type: 'string' },
   env: { type: 'string', multiple: true },
   follow: { type: 'boolean', short: 'f' },
   'older-than': { type: 'string' },
@@ -30,7 +31,7 @@ type Flag = keyof typeof FLAGS;
 
 const COMMON_FLAGS: readonly Flag[] = ['on', 'stack', 'json', 'quiet', 'help', 'version'];
 const LAUNCH_FLAGS: readonly Flag[] = ['detach', 'parallelism', 'memory', 'max-cost', 'task-timeout', 'env'];
-const JOB_FLAGS: readonly Flag[] = [...LAUNCH_FLAGS, 'attempts', 'max-result', 'seed'];
+const JOB_FLAGS: readonly Flag[] = [...LAUNCH_FLAGS, 'attempts', 'max-result', 'reuse', 'seed'];
 
 interface Grammar {
   readonly id: 'required' | 'optional' | 'none';
@@ -95,6 +96,7 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
       maxCost: number('max-cost'),
       taskTimeout: number('task-timeout'),
       seed: number('seed'),
+      reuse: text('reuse'),
       env: given.get('env'),
     },
     json: given.has('json'),

@@ -40,11 +40,13 @@ export async function resume(line: CommandLine): Promise<number> {
   if (before.backend === 'local' && before.status !== 'succeeded') enter(settings.cwd, runId);
   await backend.resume(runId, request);
   if (hasJobChanged(before))
-    note(`warning: ${before.job} has changed since the run began, and resume runs it as it was then`);
+    note(
+      `warning: ${before.job} has changed since the run began, and resume runs it as it was then; --reuse runs it as it is now`,
+    );
   if (request.detach) return leave(backend, runId, line);
   const advise = ({ error, progress }: RunRecord): string | undefined =>
     error && error.message === before.error?.message && progress.stages === before.progress.stages
-      ? 'the run failed as it did before; resume repeats the original code and arguments, so after changing those, start a new run'
+      ? 'the run failed as it did before; resume repeats the original code and arguments'
       : undefined;
   return watch(backend, runId, line, { ...joining, advise });
 }

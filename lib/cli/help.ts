@@ -37,6 +37,7 @@ Flags of a job and of resume:
 Flags of a job:
   --attempts N                tries for each task (default: 4)
   --max-result MB             the most that an action may bring to the driver
+  --reuse ID|last             take over the finished stages of that run which still match
   --seed N                    fixes Math.random and unseeded samples
 
 Examples:

@@ -4,6 +4,7 @@ import type { RunRecord } from '../runs/record.ts';
 import type { CommandLine } from './arguments.ts';
 import { catchInterrupts } from './interrupts.ts';
 import { drained, note, print, printJson } from './output.ts';
+import { reuseCommand } from './reuse-command.ts';
 import { Terminal } from './terminal.ts';
 import type { Status } from './terminal-status.ts';
 
@@ -64,6 +65,8 @@ export async function watch(
     // A run that failed before its first stage has nothing to save by resuming.
     if (advice || record.progress.stages > 0 || record.status === 'cancelled')
       note(advice ?? `to carry on from here: ${commandFor('resume', backend, runId)}`);
+    if (record.status === 'failed' && record.progress.stages > 0)
+      note(`after changing the job, to keep its finished stages: ${reuseCommand(record, backend.place, line.options)}`);
   }
   return signal.aborted ? signal.reason : 1;
 }

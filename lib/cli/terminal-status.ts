@@ -63,7 +63,7 @@ export class Status {
     if (stage) {
       const [title, tasks] = [this.title(stage), this.tasks(stage)];
       const width = Math.max(0, Math.min(MAX_BAR_WIDTH, columns - title.length - tasks.length - 5));
-      const filled = Math.min(width, Math.floor((width * stage.done) / stage.tasks));
+      const filled = Math.min(width, Math.floor(stage.tasks ? (width * stage.done) / stage.tasks : width));
       const bar: Span[] = [
         ['█'.repeat(filled), 'cyan'],
         ['░'.repeat(width - filled), 'dim'],
@@ -85,7 +85,8 @@ export class Status {
 
   summary({ status, metrics }: RunDocument): Line[] {
     const { traffic, cost } = this;
-    const counts = [counted(metrics.stages, 'stage'), counted(metrics.tasks, 'task'), ...this.retried()];
+    const reused = metrics.reusedStages > 0 ? ` (${formatInteger(metrics.reusedStages)} reused)` : '';
+    const counts = [counted(metrics.stages, 'stage') + reused, counted(metrics.tasks, 'task'), ...this.retried()];
     const data = [`${formatBytes(traffic.bytesIn)} read`, `${formatBytes(traffic.bytesOut)} written`];
     if (traffic.spilledBytes > 0) data.push(`${formatBytes(traffic.spilledBytes)} spilled`);
     if (traffic.cellsPulled + traffic.cellsPushed > 0)
@@ -139,8 +140,8 @@ export class Status {
     return `stage ${stage}, ${place}${pass > 1 ? ` (pass ${pass})` : ''}`;
   }
 
-  private tasks({ done, tasks }: CurrentStage): string {
-    return `${formatInteger(done)}/${counted(tasks, 'task')}`;
+  private tasks({ done, tasks, isReused }: CurrentStage): string {
+    return isReused ? 'reused' : `${formatInteger(done)}/${counted(tasks, 'task')}`;
   }
 
   private retried(): string[] {

@@ -119,14 +119,7 @@ export class DiskStorage implements Storage {
   }
 
   async copy(path: string, source: string): Promise<void> {
-    await this.replace(path, (partial) => {
-      try {
-        fs.linkSync(source, partial);
-      } catch {
-        // Another disk, or one without links.
-        fs.copyFileSync(source, partial, fs.constants.COPYFILE_FICLONE);
-      }
-    });
+    await this.replace(path, (partial) => linkOrCopy(source, partial));
   }
 
   async delete(paths: readonly string[]): Promise<void> {
@@ -153,6 +146,15 @@ export class DiskStorage implements Storage {
     } catch (error) {
       throw explained(error, path, 'written');
     }
+  }
+}
+
+export function linkOrCopy(source: string, path: string): void {
+  try {
+    fs.linkSync(source, path);
+  } catch {
+    // Another disk, or one without links.
+    fs.copyFileSync(source, path, fs.constants.COPYFILE_FICLONE);
   }
 }
 

@@ -1,7 +1,8 @@
+import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { UsageError } from '../../lib/base/errors.ts';
 import { Diverged, Journal, Superseded } from '../../lib/driver/journal/journal.ts';
-import { Meter } from '../../lib/runs/usage.ts';
+import { Meter, noUsage } from '../../lib/runs/usage.ts';
 
 class Killed extends Error {}
 
@@ -105,4 +106,65 @@ test.each([
     thrown?.status,
   ]);
   if (typeof thrown !== 'object') expect(again).toBe(thrown);
+});
+
+test('a page is not sent while the one before it is still being retried', async () => {
+  const pages = [];
+  const journal = await journalOn(pages);
+  const { append } = journal.ports.journal;
+  let letFirstThrough = () => {};
+  const first = new Promise((resolve) => {
+    letFirstThrough = resolve;
+  });
+  journal.ports.journal.append = async (number, page) => {
+    if (number === 0) await first;
+    return append(number, page);
+  };
+  journal.record('first', 1);
+  journal.commit();
+  journal.record('second', 2);
+  const acted = [];
+  const second = journal.afterCommit(() => acted.push(pages.length));
+  const third = journal.afterCommit(() => acted.push(pages.length));
+  await setImmediate();
+  expect([pages, acted]).toEqual([[], []]);
+  letFirstThrough();
+  await Promise.all([second, third]);
+  expect(acted).toEqual([2, 2]);
+});
+
+test('a replay reads no further than its next step', async () => {
+  const pages = [];
+  await program(await journalOn(pages));
+  const journal = await journalOn(pages);
+  for (let i = 0; i < 3; i++) {
+    expect(journal.pages).toBe(i + 1);
+    await journal.step(`step ${i}`, () => {});
+  }
+});
+
+test('a run that starts over, even twice, keeps its kept steps and its clock, and takes its other steps again', async () => {
+  const pages = [];
+  const pass = async (journal, keptSteps) => {
+    const learned = [journal.readClock(() => ticks++)];
+    for (let i = 0; i < keptSteps; i++) learned.push(await journal.step('once', () => ticks++, { isKept: true }));
+    return { learned, stage: await journal.step('stage', () => ticks++), position: journal.position };
+  };
+  const passes = [];
+  for (const keptSteps of [2, 1, 2]) {
+    const journal = await journalOn(pages);
+    passes.push(await pass(journal, keptSteps));
+    await journal.startOver('lost', noUsage());
+  }
+  expect(passes.map(({ learned }) => learned)).toEqual([3, 2, 3].map((count) => passes[0].learned.slice(0, count)));
+  expect(new Set(passes.map(({ stage }) => stage)).size).toBe(3);
+  expect(passes.map(({ position }) => position)).toEqual([3, 6, 10]);
+});
+
+test('a driver that has fallen behind cannot make the run start over', async () => {
+  const pages = [];
+  const [ahead, behind] = [await journalOn(pages), await journalOn(pages)];
+  await program(ahead);
+  await expect(behind.startOver('lost', noUsage())).rejects.toThrow(Superseded);
+  expect(pages).toHaveLength(4);
 });

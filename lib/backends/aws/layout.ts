@@ -1,7 +1,7 @@
 /** What the stack, the functions and the CLI must agree on. */
 
 /** Raised whenever a CLI could not work with the functions or state machine of an earlier one. */
-export const STACK_VERSION = 1;
+export const STACK_VERSION = 2;
 
 /** A run cannot go on past this age. An expired block would read as zeros, so its data outlives it by a margin. */
 export const RUN_LIFETIME_DAYS = 14;

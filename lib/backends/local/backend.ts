@@ -26,6 +26,7 @@ import { planResumption, resumedElsewhere } from '../resuming.ts';
 import { claim, handOver, latestClaim, release } from './claims.ts';
 import { type ClaimedRun, drive, startDriverThread } from './drive.ts';
 import { readEvents } from './event-file.ts';
+import { linkReusedRun } from './reused-run.ts';
 import { kindlingHome, listRunIds, RunFolder, WORKING_FILES } from './run-folder.ts';
 
 const MIB = 2 ** 20;
@@ -62,6 +63,7 @@ export class LocalBackend implements Backend {
       folder.create();
       claim(folder, 0);
       folder.write('bundle.json', JSON.stringify(bundle));
+      if (request.reused) linkReusedRun(folder, this.folder(request.reused.runId));
       folder.writeRecord(record);
       if (thread) this.claimed.set(record.runId, { folder, record, bundle, thread });
       else await detach(folder, record);

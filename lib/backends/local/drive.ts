@@ -8,7 +8,7 @@ import { plainReport, type RunRecord, type RunSettings } from '../../runs/record
 import type { Observer } from '../backend.ts';
 import { heartbeat, isClaimedLater, release } from './claims.ts';
 import type { FromDriver, PoolSize, ToDriver } from './messages.ts';
-import { type RunFolder, WORKING_FILES } from './run-folder.ts';
+import type { RunFolder } from './run-folder.ts';
 
 const MIB = 2 ** 20;
 /** How often the record is stored and a request to cancel is looked for. */
@@ -44,8 +44,10 @@ export async function drive(run: ClaimedRun, observer: Observer, signal?: AbortS
     if (isClaimedLater(folder, record.resumes)) return ended;
     if (ending.status === 'succeeded') folder.write('result.json', ending.resultJson);
     folder.writeRecord(ended);
+    // The journal stays, for `--reuse` to take the stages whose results are in it.
     if (ending.status === 'succeeded')
-      for (const name of WORKING_FILES) rmSync(folder.pathOf(name), { recursive: true, force: true });
+      for (const name of ['bundle.json', 'scratch'] as const)
+        rmSync(folder.pathOf(name), { recursive: true, force: true });
     return ended;
   } finally {
     if (folder.has('run.json')) release(folder, record.resumes);

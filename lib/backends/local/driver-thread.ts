@@ -9,6 +9,7 @@ import { AwsEstimate } from './estimate.ts';
 import { JournalFile } from './journal-file.ts';
 import { LocalTable } from './local-table.ts';
 import type { FromDriver, PoolSize, ToDriver } from './messages.ts';
+import { reusedJournal } from './reused-run.ts';
 import { RunFolder } from './run-folder.ts';
 import { ThreadPool } from './thread-pool.ts';
 
@@ -37,6 +38,7 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
     script: bundle.driver,
     scratch,
     journal: new JournalFile(folder, record.resumes),
+    reusedJournal: record.settings.reuse ? reusedJournal(folder, record.settings.reuse) : undefined,
     table: new LocalTable(),
     // Stopping a local run stops its driver.
     shelf: { folder: join(home, 'models'), isRunning: async () => true },

@@ -11,6 +11,8 @@ import { readExactly } from '../../storage/disk.ts';
 
 const HAS_CHECKSUM = 2 ** 31;
 const HEADER_BYTES = 8;
+/** How the codec begins an object of four fields. It tells such a page from one whose header is damaged. */
+const FORMAT_1_START = Buffer.of(0, 12, 4);
 
 export function framePage(state: Uint8Array): Uint8Array {
   const frame = Buffer.allocUnsafe(HEADER_BYTES + state.length);
@@ -55,7 +57,8 @@ export class PageFile implements JournalReader {
       const end = start + (header.readUInt32LE(0) % HAS_CHECKSUM);
       if (end === start || end > fstatSync(file).size) return undefined;
       const state = readExactly(file, { start, end });
-      if (hasChecksum && crc32(state) !== header.readUInt32LE(4)) return undefined;
+      if (hasChecksum ? crc32(state) !== header.readUInt32LE(4) : !FORMAT_1_START.equals(state.subarray(0, 3)))
+        return undefined;
       this.offsets[page + 1] = end;
       return state;
     } finally {

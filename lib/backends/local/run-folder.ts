@@ -21,7 +21,7 @@ export function listRunIds(home: string): string[] {
     : [];
 }
 
-/** What only a run that may still go on needs. */
+/** What only a run that may still go on, or be reused, needs. */
 export const WORKING_FILES = ['bundle.json', 'journal', 'scratch'] as const;
 
 type FileName =

@@ -78,9 +78,8 @@ export class DigestLinker {
   private targets(id: string, imports: readonly Imported[]): string[] {
     const specifiers = new Set(imports.map(({ specifier }) => specifier));
     const all = specifiers.size === 0 ? [] : (this.inputs[id]?.imports ?? []);
-    return all
-      .filter(({ path, original }) => specifiers.has('*') || specifiers.has(original ?? path))
-      .map(({ path }) => path);
+    const wanted = all.filter(({ path, original }) => specifiers.has('*') || specifiers.has(original ?? path));
+    return [...new Set(wanted.map(({ path }) => path))].sort();
   }
 
   /** What is no file, such as a module of Node's, is known by its name. */

@@ -112,6 +112,7 @@ export class DriveFunction {
       script: kit.script,
       scratch,
       journal: services.journal(runId),
+      reusedJournal: record.settings.reuse ? services.journal(record.settings.reuse) : undefined,
       table: new CellTable(services.table, record),
       shelf: bucketShelf(services, record),
       sequencer,
