@@ -1,20 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { openBackend } from '../../lib/backends/open.ts';
 import { jobWith } from '../support/files.ts';
-import { backends, resultOf, run } from '../support/run.ts';
+import { backends, eventsOf, resultOf, run } from '../support/run.ts';
 import job from './memory.job.ts';
-
-async function eventsOf(on, runId) {
-  const backend = await openBackend({ on });
-  const all = [];
-  for (
-    let page = await backend.events(runId, 0);
-    page.events.length > 0;
-    page = await backend.events(runId, page.cursor)
-  )
-    all.push(...page.events);
-  return all;
-}
 
 describe.each(backends)('memory on %s', (on) => {
   let document = {};

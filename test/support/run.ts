@@ -2,6 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, inject } from 'vitest';
+
+import { streamEvents } from '../../lib/backends/polling.ts';
 import { root } from './files.ts';
 
 export const backends = inject('endpoint') ? ['local', 'localstack'] : ['local'];
@@ -37,4 +39,13 @@ export async function resultOf(on, job, args, options) {
   const { status, result, error } = await run(on, job, args, options);
   expect(status, error?.stack).toBe('succeeded');
   return result;
+}
+
+/** All the events that a run has stored. */
+export async function eventsOf(on, runId) {
+  const { openBackend } = await import('../../lib/backends/open.ts');
+  const backend = await openBackend({ on });
+  const events = [];
+  await streamEvents((cursor) => backend.events(runId, cursor), { event: (event) => events.push(event) });
+  return events;
 }

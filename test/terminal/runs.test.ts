@@ -1,9 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { openBackend } from '../../lib/backends/open.ts';
 import { folderWith, jobWith } from '../support/files.ts';
-import { backends, run, startCli } from '../support/run.ts';
+import { backends, eventsOf, run, startCli } from '../support/run.ts';
 import { rowsAfter } from './screen.ts';
 
 describe.each(backends)('on %s', (on) => {
@@ -46,7 +45,7 @@ describe.each(backends)('on %s', (on) => {
     const { runId, stderr } = await run(on, job, ['--attempts', 1]);
     expect(stderr.match(/^\[stage 0, partition \d\] x+$/gm)).toHaveLength(50);
     expect(stderr).not.toContain('\x1b');
-    const { events } = await (await openBackend({ on })).events(runId, 0);
+    const events = await eventsOf(on, runId);
     const kept = events.filter(({ kind }) => kind === 'task-log').map(({ text }) => text);
     expect(kept).toHaveLength(1001);
     expect(kept.at(-1)).toBe('last words');
