@@ -9,6 +9,7 @@ import { Derivation, partitionCount } from './rdd/derivation.ts';
 import { contexts, RDD } from './rdd/rdd.ts';
 import type { Item } from './rdd/records.ts';
 import { Readers } from './readers.ts';
+import { type FileContents, saveFile } from './save-file.ts';
 
 /** What a job's function is given. It stays in the driver: a function passed to an RDD cannot use it. */
 export class Context extends Readers {
@@ -102,6 +103,11 @@ export class Context extends Readers {
   /** Runs driver-side I/O and records its result, so that a replayed or resumed run sees the same value. */
   once<T>(f: () => T | Promise<T>): Promise<T> {
     return this.scheduler.session.once(f);
+  }
+
+  /** Writes one file from the driver, local or `s3://`, whole or not at all. It replaces any that is there. */
+  saveFile(path: string, contents: FileContents): Promise<void> {
+    return saveFile(this.scheduler.session, path, contents);
   }
 
   /** Adds a point to a curve in the progress display and the web page. */
