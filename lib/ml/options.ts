@@ -14,6 +14,10 @@ export function requireArguments(caller: string, rdd: unknown, options: unknown,
   if (typeof (rdd as { mapPartitions?: unknown } | undefined)?.mapPartitions !== 'function') {
     throw new TypeError(`${caller} takes an RDD, not ${describe(rdd)}; make one with ctx.parallelize or a reader`);
   }
+  requireOptions(caller, options, names);
+}
+
+export function requireOptions(caller: string, options: unknown, names: readonly string[]): void {
   if (typeof options !== 'object' || options === null) {
     throw new TypeError(`${caller} takes its options as an object, { ${names.join(', ')} }, not ${describe(options)}`);
   }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { lda, logisticRegression } from 'kindling/ml';
-import { metricsInRanges } from '../../lib/ml/metrics.ts';
+import { metricsInRanges } from '../../lib/ml/evaluation/binary-metrics.ts';
 import { checks } from '../support/checks.ts';
 import {
   assertClose,

@@ -115,7 +115,10 @@ export default {
     );
     await assert.rejects(logisticRegression(rdd, { iterations: '5' }), /iterations must be a whole number .* not "5"/);
     await assert.rejects(logisticRegression(rdd, { l2: -1 }), /l2 must be a number of 0 or more, not -1/);
-    await assert.rejects(logisticRegression(rdd, { optimizer: 'sgd' }), /one of "lbfgs", "gd", "adam", not "sgd"/);
+    await assert.rejects(
+      logisticRegression(rdd, { optimizer: 'sgd' }),
+      /one of "lbfgs", "gd", "adam", "ftrl", not "sgd"/,
+    );
     await assert.rejects(logisticRegression(rdd, { learningRate: 1 }), /"lbfgs" finds its own steps/);
     await assert.rejects(kMeans(rdd, 3), /takes its options as an object/);
     await assert.rejects(kMeans(rdd, {}), /k must be a whole number of 1 or more, not undefined/);

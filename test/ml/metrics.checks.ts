@@ -1,6 +1,14 @@
 import assert from 'node:assert/strict';
-import { binaryMetrics, kMeans, lda, logisticRegression } from 'kindling/ml';
-import { assertClose, linearPoints } from './data.ts';
+import {
+  binaryMetrics,
+  crossValidate,
+  kMeans,
+  lda,
+  logisticRegression,
+  multiclassMetrics,
+  regressionMetrics,
+} from 'kindling/ml';
+import { assertClose, linearPoints, sumOf } from './data.ts';
 import { spyOn } from './spy.ts';
 
 export default {
@@ -39,6 +47,73 @@ export default {
     // A third of each class is at 0.5, and those pairs tie.
     assertClose((await binaryMetrics(pairs)).auc, 1 - 1 / 18, 1e-12);
     assert.equal(computed.value, 300_000);
+  },
+
+  'regression metrics are those worked out by hand, whatever the offset': async (ctx) => {
+    const pairs = [
+      [2, 1],
+      [2, 2],
+      [1, 3],
+      [6, 6],
+    ];
+    for (const offset of [0, 1e9]) {
+      const { rmse, mae, r2 } = await regressionMetrics(
+        ctx.parallelize(
+          pairs.map((pair) => pair.map((n) => n + offset)),
+          5,
+        ),
+      );
+      assertClose([rmse, mae, r2], [Math.sqrt(5 / 4), 3 / 4, 1 - 5 / 14], 1e-7);
+    }
+    assert.ok(Number.isNaN((await regressionMetrics(ctx.parallelize([[1, 2]]))).r2));
+    await assert.rejects(
+      regressionMetrics(ctx.parallelize([[1, undefined]])),
+      /its label undefined; both must be finite/,
+    );
+    await assert.rejects(regressionMetrics(ctx.parallelize([])), /there are no predictions/);
+  },
+
+  'multiclass metrics are those worked out by hand': async (ctx) => {
+    const pairs = ['aa', 'aa', 'ba', 'bb', 'cb'].map((pair) => [...pair]);
+    const { accuracy, macroF1, weightedF1, classes, confusion } = await multiclassMetrics(ctx.parallelize(pairs, 3));
+    assert.deepEqual(confusion, [
+      [2, 1, 0],
+      [0, 1, 1],
+      [0, 0, 0],
+    ]);
+    assert.deepEqual(classes, [
+      { label: 'a', count: 3, precision: 1, recall: 2 / 3, f1: 0.8 },
+      { label: 'b', count: 2, precision: 0.5, recall: 0.5, f1: 0.5 },
+      { label: 'c', count: 0, precision: 0, recall: 0, f1: 0 },
+    ]);
+    assertClose([accuracy, macroF1, weightedF1], [0.6, 1.3 / 3, 3.4 / 5], 1e-12);
+    await assert.rejects(multiclassMetrics(ctx.parallelize([[1, '1']])), /both 1 and "1"; convert them/);
+    await assert.rejects(multiclassMetrics(ctx.parallelize([[1, undefined]])), /a label is undefined/);
+  },
+
+  'crossValidate holds each record out once, in even folds that repeat, and averages the scores': async (ctx) => {
+    const records = ctx.range(0, 24, 1, 2);
+    const heldOut = [];
+    const evaluate = async (train, test, fold) => {
+      const [trained, tested] = [await train.collect(), await test.collect()];
+      assert.deepEqual(
+        [...trained, ...tested].sort((a, b) => a - b),
+        [...new Array(24).keys()],
+      );
+      heldOut.push(tested);
+      return { size: tested.length, fold, note: 'text' };
+    };
+    const { scores, mean, stdev } = await crossValidate(records, evaluate, { folds: 3 });
+    assert.deepEqual([scores.length, mean, stdev], [3, { size: 8, fold: 1 }, { size: 0, fold: 1 }]);
+    assert.equal(new Set(heldOut.flat()).size, 24);
+    assert.ok(new Set(heldOut[0].map((n) => n % 3)).size > 1, 'the folds follow the order of the input');
+    const sums = await crossValidate(records, (_, test) => test.sum(), { folds: 3 });
+    assert.deepEqual([sums.scores, sums.mean], [heldOut.map(sumOf), 92]);
+    await assert.rejects(
+      crossValidate(records, async () => {}),
+      /the function gave undefined; return a number/,
+    );
+    await assert.rejects(crossValidate(records, evaluate, { folds: 1 }), /folds must be a whole number from 2/);
   },
 
   'each trainer reports its loss, and unpersists what it cached even when it fails': async (ctx) => {

@@ -1,10 +1,15 @@
 import type { RDD, Vector } from 'kindling';
-import { type Block, packVectors } from '../blocks.ts';
+import type { Block } from '../data/blocks.ts';
+import { pack } from '../data/pack.ts';
+import { type Input, inputOf, requireScorable, requireTrainable } from '../data/shape.ts';
 import { requireArguments, requireNumbers } from '../options.ts';
 import { freshSeed } from '../random.ts';
-import { requireScorable, requireTrainable, type Shape } from '../shape.ts';
+import type { Predictor } from '../shipping/predictor.ts';
+import { type Shippable, shippable } from '../shipping/shippable.ts';
+import { withBlocks } from '../training.ts';
 import { lloydStep, pullCenters, type StoredCenters, storeCenters } from './lloyd.ts';
 import { assign } from './nearest.ts';
+import type { KMeansFields } from './predictor.ts';
 import { seedCenters, survey } from './seeding.ts';
 
 export interface KMeansOptions {
@@ -18,7 +23,7 @@ export interface KMeansOptions {
   readonly seed?: number;
 }
 
-export interface KMeansModel {
+export interface KMeansModel extends Shippable<Predictor<number>> {
   /** `k` of them, unless the data has fewer distinct vectors. */
   readonly centers: number[][];
   /** The sum of the squared distances from the training vectors to their nearest centres. */
@@ -30,12 +35,12 @@ export interface KMeansModel {
 /** The most cells in all the centres. Seeding holds four times as many, and 33 centres more. */
 const MAX_CELLS = 2 ** 24;
 
-function clusterNumbers(vectors: RDD<Vector>, stored: StoredCenters, trained: Shape): RDD<number> {
+function clusterNumbers(vectors: RDD<Vector>, stored: StoredCenters, trained: Input): RDD<number> {
   return vectors.mapPartitions(async (partition) => {
     const centers = await pullCenters(stored);
     return (function* () {
-      for (const block of packVectors('predict', partition)) {
-        requireScorable(block, trained);
+      for (const block of pack({ caller: 'predict', labels: 'none' }, partition)) {
+        requireScorable(block.width, trained);
         yield* assign(block, centers).clusters;
       }
     })();
@@ -63,10 +68,12 @@ async function fit(
     // The last means are not used, since their cost would take another pass to learn.
     if (iteration === iterations || gain <= tolerance * cost) {
       const { count, size, cells } = centers;
+      const fields: KMeansFields = { input: inputOf(shape) };
       return {
+        ...shippable(blocks.context, 'kMeans', fields, () => [{ centers: cells }]),
         centers: Array.from({ length: count }, (_, at) => Array.from(cells.subarray(at * size, (at + 1) * size))),
         cost,
-        predict: (vectors) => clusterNumbers(vectors, stored, shape),
+        predict: (vectors) => clusterNumbers(vectors, stored, fields.input),
       };
     }
     centers = means;
@@ -81,13 +88,7 @@ export async function kMeans<V extends Vector>(vectors: RDD<V>, options: KMeansO
   requireNumbers('kMeans', 'a whole number of 1 or more', { k, iterations });
   requireNumbers('kMeans', 'a number of 0 or more', { tolerance });
   requireNumbers('kMeans', 'a number', { seed });
-  const blocks = vectors
-    .mapPartitions((rows) => packVectors('kMeans', rows))
-    .setName('kMeans rows')
-    .cache();
-  try {
-    return await fit(blocks, { k, iterations, tolerance, seed });
-  } finally {
-    blocks.unpersist();
-  }
+  return withBlocks(vectors, { caller: 'kMeans', labels: 'none' }, (blocks) =>
+    fit(blocks, { k, iterations, tolerance, seed }),
+  );
 }

@@ -1,5 +1,5 @@
 import type { BigVector, RDD } from 'kindling';
-import type { Block } from '../blocks.ts';
+import type { Block } from '../data/blocks.ts';
 import { type Assignment, addToClusters, assign, type Centers } from './nearest.ts';
 
 /** Centres in the parameter store. */

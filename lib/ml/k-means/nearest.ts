@@ -1,4 +1,4 @@
-import type { Block, SparseBlock } from '../blocks.ts';
+import type { Block, DenseBlock, SparseBlock } from '../data/blocks.ts';
 import { nearestCenters } from '../simd/dense.ts';
 
 /** Centres of `size` cells each, one after another. */
@@ -14,8 +14,10 @@ export interface Assignment {
   readonly distances: Float64Array;
 }
 
+type SparseRows = Pick<SparseBlock, 'kind' | 'rows' | 'starts' | 'columns' | 'values' | 'features'>;
+
 /** The distance is the centre's squared length, corrected at the row's own cells. */
-function assignSparse(block: SparseBlock, { count, size, cells }: Centers): Assignment {
+function assignSparse(block: SparseRows, { count, size, cells }: Centers): Assignment {
   const { rows, starts, columns, values, features } = block;
   const clusters = new Int32Array(rows);
   const distances = new Float64Array(rows).fill(Infinity);
@@ -43,7 +45,7 @@ function assignSparse(block: SparseBlock, { count, size, cells }: Centers): Assi
   return { clusters, distances };
 }
 
-export function assign(block: Block, centers: Centers): Assignment {
+export function assign(block: SparseRows | Pick<DenseBlock, 'kind' | 'rows' | 'values'>, centers: Centers): Assignment {
   if (block.kind === 'sparse') return assignSparse(block, centers);
   return nearestCenters(block, centers.cells, centers.size);
 }

@@ -1,4 +1,4 @@
-import type { DenseBlock } from '../blocks.ts';
+import type { DenseBlock } from '../data/blocks.ts';
 import type { Random } from '../random.ts';
 import { finishStep } from './lloyd.ts';
 import { assign, type Centers } from './nearest.ts';
@@ -71,7 +71,17 @@ function refine(
 
 export function recluster({ count, size, cells }: Centers, weights: Float64Array, k: number, random: Random): Centers {
   const none = new Float64Array(0);
-  const block: DenseBlock = { kind: 'dense', rows: count, width: size, values: cells, labels: none, features: none };
+  const block: DenseBlock = {
+    kind: 'dense',
+    rows: count,
+    width: size,
+    values: cells,
+    labels: none,
+    classes: [],
+    weights: undefined,
+    hasUnusedWeights: false,
+    features: none,
+  };
   const candidates = { block, size, weights };
   const spare = Math.ceil(SPARE_WORK / (cells.length * k));
   const draws = Math.min(spare, 2 + Math.floor(Math.log(k)));

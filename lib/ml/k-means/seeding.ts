@@ -1,7 +1,7 @@
 import { axpy, type RDD, type SparseVector } from 'kindling';
-import type { Block } from '../blocks.ts';
+import type { Block } from '../data/blocks.ts';
+import { mergeShapes, NO_SHAPE, type Shape, shapeOf } from '../data/shape.ts';
 import { type Random, randomStream } from '../random.ts';
-import { mergeShapes, NO_SHAPE, type Shape, shapeOf } from '../shape.ts';
 import { lloydStep, storeCenters } from './lloyd.ts';
 import { assign, type Centers } from './nearest.ts';
 import { recluster } from './recluster.ts';

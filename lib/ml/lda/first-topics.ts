@@ -1,8 +1,9 @@
 import type { RDD, SparseVector } from 'kindling';
-import { packVectors } from '../blocks.ts';
+import { pack } from '../data/pack.ts';
 import type { Centers } from '../k-means/nearest.ts';
 import { seedCenters, survey } from '../k-means/seeding.ts';
 import type { Random } from '../random.ts';
+import { withCached } from '../training.ts';
 import type { Documents } from './gibbs.ts';
 
 /**
@@ -36,15 +37,10 @@ function* profiles({ rows, words, starts }: Documents, size: number): Generator<
 
 export async function clusterDocuments(corpus: RDD<Documents>, topics: number, seed: number): Promise<Centers> {
   const size = Math.ceil(MAX_CELLS / topics);
-  const blocks = corpus
-    .flatMap((documents) => packVectors('lda', profiles(documents, size)))
-    .setName('lda word shares')
-    .cache();
-  try {
-    return await seedCenters(blocks, await survey(blocks, seed), topics, seed);
-  } finally {
-    blocks.unpersist();
-  }
+  const blocks = corpus.flatMap((documents) => pack({ caller: 'lda', labels: 'none' }, profiles(documents, size)));
+  return withCached(blocks, 'lda word shares', async () =>
+    seedCenters(blocks, await survey(blocks, seed), topics, seed),
+  );
 }
 
 /** Draws each token's topic in proportion to its word's weight in the clusters. */

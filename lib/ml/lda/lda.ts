@@ -1,10 +1,14 @@
 import type { BigMatrix, RDD } from 'kindling';
+import { countTokens, type Pages, packDocuments, type Token } from '../data/corpus.ts';
 import { emptyInput, requireArguments, requireChoice, requireNumbers } from '../options.ts';
 import { freshSeed, randomStream } from '../random.ts';
-import { countTokens, type Pages, packDocuments, type Token } from './corpus.ts';
+import type { Predictor } from '../shipping/predictor.ts';
+import { rowSlices, type Shippable, shippable } from '../shipping/shippable.ts';
+import { withCached } from '../training.ts';
 import { type Counts, pushChanges, resample, topRows } from './counts.ts';
 import { clusterDocuments, firstTopics } from './first-topics.ts';
 import type { Documents, Sample } from './gibbs.ts';
+import type { LdaFields } from './predictor.ts';
 
 export interface LdaOptions {
   /** The number of topics. */
@@ -21,7 +25,7 @@ export interface LdaOptions {
   readonly seed?: number;
 }
 
-export interface LdaModel<T extends Token = string> {
+export interface LdaModel<T extends Token = string> extends Shippable<Predictor<number[], readonly T[]>> {
   /** The distinct tokens, the most frequent first. */
   readonly vocabulary: T[];
   /** How many tokens of each word of `vocabulary` (a row) are in each topic (a column). */
@@ -37,6 +41,8 @@ type Chain = RDD<{ readonly sample: Sample; readonly loss: number }>;
 
 /** A sweep's work, and the counts that a task holds, grow with the number of topics. */
 const MAX_TOPICS = 4096;
+/** About the most counts that a block of documents pulls. */
+const BLOCK_COUNTS = 2 ** 22;
 const MAX_COUNT = 2 ** 31 - 1;
 
 /** Every step's topics are cached, so that the next starts from the very draws whose counts were pushed. */
@@ -95,7 +101,9 @@ async function fit<T extends Token>(pages: RDD<Pages<T>>, settings: Settings): P
   const tokens = counted.reduce((sum, [, count]) => sum + count, 0);
   const losses = await runChain(corpus, { matrix, totals }, tokens, settings);
   await totals.destroy();
+  const fields: LdaFields = { vocabulary: [...vocabulary], topics, alpha: settings.alpha, beta: settings.beta };
   return {
+    ...shippable(ctx, 'lda', fields, () => rowSlices('counts', matrix)),
     vocabulary,
     counts: matrix,
     losses,
@@ -115,13 +123,6 @@ export async function lda<T extends Token>(documents: RDD<readonly T[]>, options
   requireNumbers('lda', 'a number', { seed });
   requireChoice('lda', 'consistency', consistency, ['stage', 'immediate']);
   if (topics > MAX_TOPICS) throw new RangeError(`lda: topics must be at most ${MAX_TOPICS}, not ${topics}`);
-  const pages = documents
-    .mapPartitions((rows) => packDocuments(rows, topics))
-    .setName('lda documents')
-    .cache();
-  try {
-    return await fit(pages, { topics, iterations, alpha, beta, consistency, seed });
-  } finally {
-    pages.unpersist();
-  }
+  const pages = documents.mapPartitions((rows) => packDocuments('lda', rows, BLOCK_COUNTS / topics));
+  return withCached(pages, 'lda documents', () => fit(pages, { topics, iterations, alpha, beta, consistency, seed }));
 }

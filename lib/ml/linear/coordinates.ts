@@ -16,16 +16,15 @@ export interface Coordinates {
 }
 
 export function standardize(summary: Summary, baseline: Baseline, l1: number, l2: number): Coordinates {
-  const { means, spreads, coSpreads } = summary;
-  const { rows } = summary.shape;
+  const { mass, means, spreads, coSpreads } = summary;
   const { curvature, lossUnit } = baseline;
   const count = means.length;
   // Counting `l2` in the curvature keeps a feature of tiny variance, whose penalty dwarfs its loss, well scaled too.
   // A constant feature repeats the intercept, and keeps a weight of 0.
   const scales = new Float64Array(count + 1);
-  scales.set(spreads.map((spread) => (spread > 0 ? Math.sqrt(lossUnit / ((curvature * spread) / rows + l2)) : 0)));
+  scales.set(spreads.map((spread) => (spread > 0 ? Math.sqrt(lossUnit / ((curvature * spread) / mass + l2)) : 0)));
   scales[count] = Math.sqrt(lossUnit / curvature);
-  const startGradient = scales.map((scale, at) => (at < count ? (-scale * coSpreads[at]) / rows / lossUnit : 0));
+  const startGradient = scales.map((scale, at) => (at < count ? (-scale * coSpreads[at]) / mass / lossUnit : 0));
 
   return {
     start: { x: new Float64Array(count + 1), loss: baseline.loss / lossUnit, gradient: startGradient },
@@ -45,10 +44,10 @@ export function standardize(summary: Summary, baseline: Baseline, l1: number, l2
       for (let at = 0; at < count; at++) {
         const weight = x[at] * scales[at];
         penalty += l1 * Math.abs(weight) + (l2 * weight * weight) / 2;
-        gradient[at] = (((sums[at] - slope * means[at]) / rows + l2 * weight) * scales[at]) / lossUnit;
+        gradient[at] = (((sums[at] - slope * means[at]) / mass + l2 * weight) * scales[at]) / lossUnit;
       }
-      gradient[count] = ((slope / rows) * scales[count]) / lossUnit;
-      return { x, loss: (loss / rows + penalty) / lossUnit, gradient };
+      gradient[count] = ((slope / mass) * scales[count]) / lossUnit;
+      return { x, loss: (loss / mass + penalty) / lossUnit, gradient };
     },
   };
 }

@@ -1,4 +1,4 @@
-import type { Block, SparseBlock } from '../blocks.ts';
+import type { Block, SparseBlock } from '../data/blocks.ts';
 import { addDenseRows, multiplyDense } from '../simd/dense.ts';
 
 /** A block as a matrix X, with a column for each of its `features`. */

@@ -1,6 +1,7 @@
-import type { BigVector, RDD } from 'kindling';
-import { type Block, type Point, packPoints } from '../blocks.ts';
-import { requireScorable, type Shape } from '../shape.ts';
+import { axpy, type BigVector, type RDD } from 'kindling';
+import type { Block, LabelOf, Query } from '../data/blocks.ts';
+import { scoreBlocks } from '../data/scoring.ts';
+import type { Input } from '../data/shape.ts';
 import type { Family } from './families.ts';
 import { marginsOf, weightedRowSum } from './kernels.ts';
 
@@ -24,9 +25,15 @@ export interface Totals {
 }
 
 /** A block whose loss is past this has a gradient that the parameter store might refuse. */
-const MAX_LOSS = 1e90;
+export const MAX_LOSS = 1e90;
+/** What the parameter store holds. */
+const MAX_WEIGHT = 1e100;
 
-function gather(whole: Float64Array, features: Float64Array): Float64Array {
+export function isStorable(weights: Float64Array): boolean {
+  return weights.every((weight) => Math.abs(weight) <= MAX_WEIGHT);
+}
+
+export function gather(whole: Float64Array, features: Float64Array): Float64Array {
   const cells = new Float64Array(features.length);
   for (let at = 0; at < cells.length && features[at] < whole.length; at++) cells[at] = whole[features[at]];
   return cells;
@@ -43,7 +50,7 @@ async function weightReader({ weights, isPulledWhole }: StoredModel): Promise<(b
   };
 }
 
-function sumOf(values: Float64Array): number {
+export function sumOf(values: Float64Array): number {
   let sum = 0;
   for (let at = 0; at < values.length; at++) sum += values[at];
   return sum;
@@ -55,29 +62,31 @@ export function gradientPass(blocks: RDD<Block>, model: StoredModel, gradient: W
     .mapPartitions(async (partition) => {
       const weightsOf = await weightReader(model);
       const totals = { loss: 0, slope: 0 };
+      // A whole vector is added without the table's writes, which a push by key would pay for.
+      const whole = model.isPulledWhole ? new Float64Array(gradient.size) : undefined;
       for (const block of partition) {
         const slopes = marginsOf(block, await weightsOf(block), model.intercept);
-        totals.loss += model.family.differentiate(slopes, block.labels);
+        totals.loss += model.family.differentiate(slopes, block.labels, block.weights);
         if (!(totals.loss < MAX_LOSS)) return [{ loss: Infinity, slope: 0 }];
         totals.slope += sumOf(slopes);
-        gradient.push(block.features, weightedRowSum(block, slopes));
+        const sums = { indices: block.features, values: weightedRowSum(block, slopes) };
+        if (whole) axpy(1, sums, whole);
+        else gradient.increment(sums);
       }
+      if (whole) gradient.increment(whole);
       return [totals];
     })
     .reduce((a, b) => ({ loss: a.loss + b.loss, slope: a.slope + b.slope }));
 }
 
-export function predictions(points: RDD<Point>, model: StoredModel, trained: Shape): RDD<[number, number]> {
+export function predictions<Q extends Query>(
+  points: RDD<Q>,
+  model: StoredModel,
+  input: Input,
+): RDD<[number, LabelOf<Q>]> {
   const { score } = model.family;
-  return points
-    .mapPartitions(async function* (partition) {
-      const weightsOf = await weightReader(model);
-      for (const block of packPoints('predict', partition)) {
-        requireScorable(block, trained);
-        yield { margins: marginsOf(block, await weightsOf(block), model.intercept), labels: block.labels };
-      }
-    })
-    .flatMap(({ margins, labels }) =>
-      Array.from(margins, (margin, row): [number, number] => [score(margin), labels[row]]),
-    );
+  return scoreBlocks(points, input, async () => {
+    const weightsOf = await weightReader(model);
+    return async (block) => marginsOf(block, await weightsOf(block), model.intercept).map(score);
+  });
 }

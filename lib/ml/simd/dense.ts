@@ -1,43 +1,10 @@
-import type { DenseBlock } from '../blocks.ts';
-import { KERNELS_WASM } from './kernels-wasm.ts';
-
-/** Calls kernels.wat. Each call copies its operands in and its results out, so nothing in its memory outlives one. */
-
-type Kernel = (...bytes: number[]) => void;
-
-interface Exports extends Record<'assign' | 'multiply' | 'addRows', Kernel> {
-  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
-}
-
-/** Node's types leave it out. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { readonly exports: Exports };
-};
+import type { DenseBlock } from '../data/blocks.ts';
+import { allocate, CELL_BYTES, endOf, kernels } from './instance.ts';
 
 type Rows = Pick<DenseBlock, 'rows' | 'values'>;
 
-const PAGE_BYTES = 2 ** 16;
-const CELL_BYTES = 8;
 /** How many centres `assign` takes at a time. */
 const GROUP = 4;
-
-/** It cannot travel to a task, so each worker builds its own. */
-const instance = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(KERNELS_WASM.join(''), 'base64')));
-
-/** Arrays of these lengths in the kernels' memory, one after another. They hold whatever was there before. */
-function allocate(...lengths: readonly number[]): Float64Array[] {
-  const { memory } = instance.exports;
-  const missingBytes = CELL_BYTES * lengths.reduce((sum, length) => sum + length) - memory.buffer.byteLength;
-  if (missingBytes > 0) memory.grow(Math.ceil(missingBytes / PAGE_BYTES));
-  const arrays: Float64Array[] = [];
-  for (const length of lengths) arrays.push(new Float64Array(memory.buffer, endOf(arrays.at(-1)), length));
-  return arrays;
-}
-
-function endOf(array: Float64Array | undefined): number {
-  return array ? array.byteOffset + array.byteLength : 0;
-}
 
 /** Adds each row's dot product with `weights` to its place in `out`. */
 export function multiplyDense({ rows, values }: Rows, weights: Float64Array, out: Float64Array): void {
@@ -45,13 +12,7 @@ export function multiplyDense({ rows, values }: Rows, weights: Float64Array, out
   const [vector, matrix, products] = allocate(weights.length, values.length, rows);
   vector.set(weights);
   matrix.set(values);
-  instance.exports.multiply(
-    vector.byteOffset,
-    matrix.byteOffset,
-    endOf(matrix),
-    vector.byteLength,
-    products.byteOffset,
-  );
+  kernels().multiply(vector.byteOffset, matrix.byteOffset, endOf(matrix), vector.byteLength, products.byteOffset);
   for (let row = 0; row < rows; row++) out[row] += products[row];
 }
 
@@ -62,7 +23,7 @@ export function addDenseRows({ rows, values }: Rows, factors: Float64Array, out:
   sums.set(out);
   matrix.set(values);
   scales.set(factors);
-  instance.exports.addRows(sums.byteOffset, matrix.byteOffset, endOf(matrix), sums.byteLength, scales.byteOffset);
+  kernels().addRows(sums.byteOffset, matrix.byteOffset, endOf(matrix), sums.byteLength, scales.byteOffset);
   out.set(sums);
 }
 
@@ -85,7 +46,7 @@ export function nearestCenters(
   }
   matrix.set(values);
   const clusters = new Int32Array(spare.buffer, spare.byteOffset, rows);
-  instance.exports.assign(
+  kernels().assign(
     groups.byteOffset,
     endOf(groups),
     matrix.byteOffset,

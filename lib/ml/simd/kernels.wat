@@ -1,4 +1,4 @@
-;; Kernels for dense rows, on two 64-bit lanes an instruction. `npx tsx scripts/assemble.ts` makes kernels-wasm.ts.
+;; Kernels for dense rows, on 128 bits an instruction. `npx tsx scripts/assemble.ts` makes kernels-wasm.ts.
 ;; Every i32 parameter is an address or a length in bytes. There is at least one row, and $rowBytes is above 0.
 (module
   (memory (export "memory") 1)
@@ -100,4 +100,131 @@
           (f64.add (f64.load (local.get $at)) (f64.mul (f64.load (local.get $factors)) (f64.load (local.get $cell)))))
         (local.set $cell (i32.add (local.get $cell) (i32.const 8)))))
       (local.set $factors (i32.add (local.get $factors) (i32.const 8)))
-      (br_if $eachRow (i32.lt_u (local.get $cell) (local.get $rowsEnd))))))
+      (br_if $eachRow (i32.lt_u (local.get $cell) (local.get $rowsEnd)))))
+
+  ;; A rating is 12 bytes: the offset of a row in $table, a 32-bit weight and a 32-bit target. Rows are padded to fours.
+  ;; Adds weight * row * row' to the lower triangle of $gram, whose rows are as long, in tiles of 2 x 4 cells.
+  (func (export "addOuterProducts")
+    (param $table i32) (param $rowBytes i32) (param $rankBytes i32) (param $ratings i32) (param $ratingsEnd i32)
+    (param $gram i32)
+    (local $i i32) (local $j i32) (local $rating i32) (local $row i32) (local $at i32)
+    (local $pair v128) (local $factor v128) (local $low v128) (local $high v128)
+    (local $a v128) (local $b v128) (local $c v128) (local $d v128)
+    (loop $eachTwoRows
+      (local.set $j (i32.const 0))
+      (loop $eachTile
+        (local.set $at (i32.add (i32.add (local.get $gram) (local.get $j))
+          (i32.mul (i32.shr_u (local.get $i) (i32.const 3)) (local.get $rowBytes))))
+        (local.set $a (v128.load (local.get $at)))
+        (local.set $b (v128.load offset=16 (local.get $at)))
+        (local.set $c (v128.load (i32.add (local.get $at) (local.get $rowBytes))))
+        (local.set $d (v128.load offset=16 (i32.add (local.get $at) (local.get $rowBytes))))
+        (local.set $rating (local.get $ratings))
+        (loop $eachRating
+          (local.set $row (i32.add (local.get $table) (i32.load (local.get $rating))))
+          (local.set $pair (f64x2.mul (v128.load (i32.add (local.get $row) (local.get $i)))
+            (f64x2.promote_low_f32x4 (v128.load32_splat offset=4 (local.get $rating)))))
+          (local.set $row (i32.add (local.get $row) (local.get $j)))
+          (local.set $low (v128.load (local.get $row)))
+          (local.set $high (v128.load offset=16 (local.get $row)))
+          (local.set $factor (i8x16.shuffle 0 1 2 3 4 5 6 7 0 1 2 3 4 5 6 7 (local.get $pair) (local.get $pair)))
+          (local.set $a (f64x2.add (local.get $a) (f64x2.mul (local.get $factor) (local.get $low))))
+          (local.set $b (f64x2.add (local.get $b) (f64x2.mul (local.get $factor) (local.get $high))))
+          (local.set $factor
+            (i8x16.shuffle 8 9 10 11 12 13 14 15 8 9 10 11 12 13 14 15 (local.get $pair) (local.get $pair)))
+          (local.set $c (f64x2.add (local.get $c) (f64x2.mul (local.get $factor) (local.get $low))))
+          (local.set $d (f64x2.add (local.get $d) (f64x2.mul (local.get $factor) (local.get $high))))
+          (local.set $rating (i32.add (local.get $rating) (i32.const 12)))
+          (br_if $eachRating (i32.lt_u (local.get $rating) (local.get $ratingsEnd))))
+        (v128.store (local.get $at) (local.get $a))
+        (v128.store offset=16 (local.get $at) (local.get $b))
+        (v128.store (i32.add (local.get $at) (local.get $rowBytes)) (local.get $c))
+        (v128.store offset=16 (i32.add (local.get $at) (local.get $rowBytes)) (local.get $d))
+        (local.set $j (i32.add (local.get $j) (i32.const 32)))
+        (br_if $eachTile (i32.le_u (local.get $j) (local.get $i))))
+      (local.set $i (i32.add (local.get $i) (i32.const 16)))
+      (br_if $eachTwoRows (i32.lt_u (local.get $i) (local.get $rankBytes)))))
+
+  ;; Adds target * row to $sums, for the same ratings.
+  (func (export "addTargets")
+    (param $table i32) (param $rowBytes i32) (param $ratings i32) (param $ratingsEnd i32) (param $sums i32)
+    (local $j i32) (local $rating i32) (local $row i32) (local $target v128) (local $low v128) (local $high v128)
+    (loop $eachFour
+      (local.set $low (v128.load (local.get $sums)))
+      (local.set $high (v128.load offset=16 (local.get $sums)))
+      (local.set $rating (local.get $ratings))
+      (loop $eachRating
+        (local.set $row (i32.add (i32.add (local.get $table) (local.get $j)) (i32.load (local.get $rating))))
+        (local.set $target (f64x2.promote_low_f32x4 (v128.load32_splat offset=8 (local.get $rating))))
+        (local.set $low (f64x2.add (local.get $low) (f64x2.mul (local.get $target) (v128.load (local.get $row)))))
+        (local.set $high
+          (f64x2.add (local.get $high) (f64x2.mul (local.get $target) (v128.load offset=16 (local.get $row)))))
+        (local.set $rating (i32.add (local.get $rating) (i32.const 12)))
+        (br_if $eachRating (i32.lt_u (local.get $rating) (local.get $ratingsEnd))))
+      (v128.store (local.get $sums) (local.get $low))
+      (v128.store offset=16 (local.get $sums) (local.get $high))
+      (local.set $sums (i32.add (local.get $sums) (i32.const 32)))
+      (local.set $j (i32.add (local.get $j) (i32.const 32)))
+      (br_if $eachFour (i32.lt_u (local.get $j) (local.get $rowBytes)))))
+
+  ;; Steps of skip-gram with negative sampling, on rows of 32-bit floats that are padded to fours. It gives their loss.
+  ;; An example is addresses: of an input row, of the output row that goes with it, and of some that do not.
+  ;; $curve has the loss's slope and the loss at each margin from -8 to 8, 64 to a unit. $change is a row of zeros.
+  (func (export "skipGram")
+    (param $example i32) (param $examplesEnd i32) (param $exampleBytes i32) (param $rowBytes i32) (param $curve i32)
+    (param $change i32) (param $rate f32) (result f32)
+    (local $end i32) (local $input i32) (local $positive i32) (local $output i32) (local $at i32) (local $cell i32)
+    (local $sign f32) (local $loss f32) (local $sum v128) (local $step v128) (local $old v128)
+    (loop $eachExample
+      (local.set $end (i32.add (local.get $example) (local.get $exampleBytes)))
+      (local.set $input (i32.load (local.get $example)))
+      (local.set $example (i32.add (local.get $example) (i32.const 4)))
+      (local.set $positive (i32.load (local.get $example)))
+      (local.set $sign (f32.const 1))
+      (loop $eachOutput
+        (local.set $output (i32.load (local.get $example)))
+        (if (i32.or (f32.gt (local.get $sign) (f32.const 0)) (i32.ne (local.get $output) (local.get $positive))) (then
+          (local.set $sum (v128.const f32x4 0 0 0 0))
+          (local.set $at (i32.const 0))
+          (loop $dot
+            (local.set $sum (f32x4.add (local.get $sum) (f32x4.mul
+              (v128.load (i32.add (local.get $input) (local.get $at)))
+              (v128.load (i32.add (local.get $output) (local.get $at))))))
+            (local.set $at (i32.add (local.get $at) (i32.const 16)))
+            (br_if $dot (i32.lt_u (local.get $at) (local.get $rowBytes))))
+          (local.set $sum (f32x4.add (local.get $sum)
+            (i8x16.shuffle 8 9 10 11 12 13 14 15 0 1 2 3 4 5 6 7 (local.get $sum) (local.get $sum))))
+          (local.set $sum (f32x4.add (local.get $sum)
+            (i8x16.shuffle 4 5 6 7 0 1 2 3 12 13 14 15 8 9 10 11 (local.get $sum) (local.get $sum))))
+          ;; In this order of their operands, pmax and pmin turn NaN into a bound.
+          (local.set $sum (f32x4.pmin (v128.const f32x4 8 8 8 8) (f32x4.pmax (v128.const f32x4 -8 -8 -8 -8)
+            (f32x4.mul (local.get $sum) (f32x4.splat (local.get $sign))))))
+          (local.set $cell (i32.add (local.get $curve) (i32.shl (i32.trunc_f32_s
+            (f32.add (f32.mul (f32x4.extract_lane 0 (local.get $sum)) (f32.const 64)) (f32.const 512.5))) (i32.const 3))))
+          (local.set $step
+            (f32x4.splat (f32.mul (f32.mul (local.get $sign) (local.get $rate)) (f32.load (local.get $cell)))))
+          (local.set $loss (f32.add (local.get $loss) (f32.load offset=4 (local.get $cell))))
+          (local.set $at (i32.const 0))
+          (loop $update
+            (local.set $cell (i32.add (local.get $output) (local.get $at)))
+            (local.set $old (v128.load (local.get $cell)))
+            (v128.store (local.get $cell) (f32x4.add (local.get $old)
+              (f32x4.mul (local.get $step) (v128.load (i32.add (local.get $input) (local.get $at))))))
+            (local.set $cell (i32.add (local.get $change) (local.get $at)))
+            (v128.store (local.get $cell)
+              (f32x4.add (v128.load (local.get $cell)) (f32x4.mul (local.get $step) (local.get $old))))
+            (local.set $at (i32.add (local.get $at) (i32.const 16)))
+            (br_if $update (i32.lt_u (local.get $at) (local.get $rowBytes))))))
+        (local.set $sign (f32.const -1))
+        (local.set $example (i32.add (local.get $example) (i32.const 4)))
+        (br_if $eachOutput (i32.lt_u (local.get $example) (local.get $end))))
+      (local.set $at (i32.const 0))
+      (loop $apply
+        (local.set $cell (i32.add (local.get $input) (local.get $at)))
+        (v128.store (local.get $cell)
+          (f32x4.add (v128.load (local.get $cell)) (v128.load (i32.add (local.get $change) (local.get $at)))))
+        (v128.store (i32.add (local.get $change) (local.get $at)) (v128.const f32x4 0 0 0 0))
+        (local.set $at (i32.add (local.get $at) (i32.const 16)))
+        (br_if $apply (i32.lt_u (local.get $at) (local.get $rowBytes))))
+      (br_if $eachExample (i32.lt_u (local.get $example) (local.get $examplesEnd))))
+    (local.get $loss)))

@@ -11,28 +11,29 @@ export interface Pages<T extends Token> {
   readonly starts: Int32Array;
 }
 
-/** A block ends with the document that takes it to this many tokens, or its words' rows to this many counts. */
+/** A block ends with the document that takes it to this many tokens. */
 const BLOCK_TOKENS = 2 ** 17;
-const BLOCK_COUNTS = 2 ** 22;
 
-function requireToken(token: unknown): void {
+function requireToken(caller: string, token: unknown): void {
   if (typeof token === 'string' || Number.isFinite(token)) return;
-  throw new TypeError(`lda: a token must be a string or a number, not ${describe(token)}; filter it out`);
+  throw new TypeError(`${caller}: a token must be a string or a number, not ${describe(token)}; filter it out`);
 }
 
-function readPages<T extends Token>(documents: Iterator<readonly T[]>, topics: number): Pages<T> {
+function readPages<T extends Token>(caller: string, documents: Iterator<readonly T[]>, maxWords: number): Pages<T> {
   const places = new Map<T, number>();
   const [words, starts]: number[][] = [[], [0]];
-  while (words.length < BLOCK_TOKENS && places.size * topics < BLOCK_COUNTS) {
+  while (words.length < BLOCK_TOKENS && places.size < maxWords) {
     const { done, value: document } = documents.next();
     if (done) break;
     if (!Array.isArray(document) && !ArrayBuffer.isView(document)) {
-      throw new TypeError(`lda: a document is an array of tokens, not ${describe(document)}; split each text first`);
+      throw new TypeError(
+        `${caller}: a document is an array of tokens, not ${describe(document)}; split each text first`,
+      );
     }
     for (const token of document as readonly T[]) {
       let place = places.get(token);
       if (place === undefined) {
-        requireToken(token);
+        requireToken(caller, token);
         place = places.size;
         places.set(token, place);
       }
@@ -43,18 +44,19 @@ function readPages<T extends Token>(documents: Iterator<readonly T[]>, topics: n
   return { tokens: [...places.keys()], words: new Int32Array(words), starts: new Int32Array(starts) };
 }
 
-/** Empty documents are left out. */
+/** Empty documents are left out. A block also ends with the document that takes it to `maxWords` distinct tokens. */
 export function* packDocuments<T extends Token>(
+  caller: string,
   documents: Iterable<readonly T[]>,
-  topics: number,
+  maxWords = Infinity,
 ): Generator<Pages<T>> {
   const iterator = documents[Symbol.iterator]();
-  for (let pages = readPages(iterator, topics); pages.words.length > 0; pages = readPages(iterator, topics))
-    yield pages;
+  const next = (): Pages<T> => readPages(caller, iterator, maxWords);
+  for (let pages = next(); pages.words.length > 0; pages = next()) yield pages;
 }
 
 /** Each distinct token and its count, the most frequent first: the rows that most tasks pull then lie together. */
-export async function countTokens<T extends Token>(corpus: RDD<Pages<T>>): Promise<[T, number][]> {
+export async function countTokens<T extends Token>(corpus: RDD<Pages<T>>, minCount = 1): Promise<[T, number][]> {
   const counted = await corpus
     .flatMap(({ tokens, words }) => {
       const counts = tokens.map((token): [T, number] => [token, 0]);
@@ -62,6 +64,7 @@ export async function countTokens<T extends Token>(corpus: RDD<Pages<T>>): Promi
       return counts;
     })
     .reduceByKey((a, b) => a + b)
+    .filter(([, count]) => count >= minCount)
     .collect();
   return counted.sort((a, b) => b[1] - a[1] || (String(a[0]) < String(b[0]) ? -1 : 1));
 }

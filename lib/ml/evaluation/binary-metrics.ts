@@ -1,6 +1,6 @@
 import type { RDD } from 'kindling';
-import { isPositive, requireTwoClasses } from './labels.ts';
-import { describe, requireArguments } from './options.ts';
+import { isPositive, requireTwoClasses } from '../data/labels.ts';
+import { describe, requireArguments } from '../options.ts';
 
 export interface BinaryMetrics {
   /** The mean of -ln(the probability given to the label). NaN if a score lies outside 0 to 1. */
