@@ -8,7 +8,7 @@ const task = new TaskFunction(Services.inLambda(process.env));
 export async function handler(event: unknown, invocation: Invocation): Promise<TaskReply> {
   return task
     .handle(
-      requireRunEvent<TaskEvent>(event, (state) => state.orders?.runId),
+      requireRunEvent<TaskEvent>(event, ({ round }) => round?.runId),
       invocation,
     )
     .catch(logFailure);

@@ -7,13 +7,14 @@ import { installedPath } from '../lib/base/installation.ts';
 
 export interface EngineFunctionProps {
   /** The folder of `dist/functions` that holds its code. */
-  readonly code: 'drive' | 'task';
+  readonly code: 'drive' | 'launcher' | 'task';
   readonly memoryMiB: number;
   readonly timeout: Duration;
   readonly tmpMiB: number;
   readonly architecture: lambda.Architecture;
   readonly logRetention: logs.RetentionDays;
   readonly environment: Record<string, string>;
+  readonly tenancyConfig?: lambda.TenancyConfig;
 }
 
 /** A function with a log group and a role of its own. The role starts with nothing but that log group. */
@@ -38,6 +39,7 @@ export class EngineFunction extends Construct {
       ephemeralStorageSize: Size.mebibytes(props.tmpMiB),
       architecture: props.architecture,
       environment: props.environment,
+      tenancyConfig: props.tenancyConfig,
       logGroup,
       role,
     });

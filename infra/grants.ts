@@ -4,7 +4,7 @@ import * as iam from 'aws-cdk-lib/aws-iam';
 import type * as lambda from 'aws-cdk-lib/aws-lambda';
 import type * as s3 from 'aws-cdk-lib/aws-s3';
 import type * as sfn from 'aws-cdk-lib/aws-stepfunctions';
-import { PREFIXES } from '../lib/backends/aws/layout.ts';
+import { dataFolder, ITEM_PREFIXES, PREFIXES, roundsFolder } from '../lib/backends/aws/layout.ts';
 
 /** Who may do what. Each list is the calls that the code makes; the CDK's own grants would add a dozen more. */
 
@@ -19,6 +19,21 @@ export interface Resources {
 function allow(grantee: iam.IGrantable, service: string, actions: readonly string[], resources: string[]): void {
   const statement = new iam.PolicyStatement({ actions: actions.map((action) => `${service}:${action}`), resources });
   grantee.grantPrincipal.addToPrincipalPolicy(statement);
+}
+
+/** Writes to the items whose partition key starts with `prefix`, and to no others. */
+function allowItems(grantee: iam.IGrantable, table: dynamodb.ITable, prefix: string): void {
+  const statement = new iam.PolicyStatement({
+    actions: ['dynamodb:PutItem', 'dynamodb:UpdateItem'],
+    resources: [table.tableArn],
+    conditions: { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': [`${prefix}*`] } },
+  });
+  grantee.grantPrincipal.addToPrincipalPolicy(statement);
+}
+
+/** Writes to one folder of every run. */
+function allowFolder(grantee: iam.IGrantable, bucket: s3.IBucket, folderOf: typeof dataFolder): void {
+  allow(grantee, 's3', ['PutObject'], [bucket.arnForObjects(`${folderOf('', '*').slice('s3:///'.length)}/*`)]);
 }
 
 /** Without `ListBucket`, S3 also reports a missing object as forbidden. */
@@ -40,11 +55,21 @@ export function grantDriving({ driveFunction, bucket, table }: Resources): void 
   allow(driveFunction, 'dynamodb', ['GetItem', 'BatchGetItem', 'Query', 'PutItem', 'UpdateItem'], [table.tableArn]);
 }
 
-/** All that a task writes to S3 is scratch data, until Drive has chosen the attempt that counts. */
+export function grantLaunching(launcher: iam.IGrantable, { taskFunction, bucket, table }: Resources): void {
+  allow(launcher, 'lambda', ['InvokeFunction'], [taskFunction.functionArn]);
+  allow(launcher, 's3', ['ListBucket'], [bucket.bucketArn]);
+  allow(launcher, 's3', ['GetObject'], [bucket.arnForObjects(`${PREFIXES.scratch}*`)]);
+  allowFolder(launcher, bucket, roundsFolder);
+  allow(launcher, 'dynamodb', ['GetItem'], [table.tableArn]);
+  allowItems(launcher, table, ITEM_PREFIXES.live);
+}
+
+/** A task writes scratch data and parameters. It cannot change a run's code, plans, journal or record. */
 export function grantTasks({ taskFunction, bucket, table }: Resources): void {
   grantReading(taskFunction, bucket);
-  allow(taskFunction, 's3', ['PutObject'], [bucket.arnForObjects(`${PREFIXES.scratch}*`)]);
-  allow(taskFunction, 'dynamodb', ['GetItem', 'BatchGetItem', 'PutItem', 'UpdateItem'], [table.tableArn]);
+  allowFolder(taskFunction, bucket, dataFolder);
+  allow(taskFunction, 'dynamodb', ['GetItem', 'BatchGetItem'], [table.tableArn]);
+  allowItems(taskFunction, table, ITEM_PREFIXES.cells);
 }
 
 /** Every command of `run-job` but `deploy`. */

@@ -7,10 +7,10 @@ import * as s3 from 'aws-cdk-lib/aws-s3';
 import type * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { RANGES, requireBucketName } from '../lib/backends/aws/client/stack-settings.ts';
-import { STACK_VERSION, type StackDescription } from '../lib/backends/aws/layout.ts';
+import { STACK_VERSION, type StackDescription, type TaskFunctionInfo } from '../lib/backends/aws/layout.ts';
 import { requireInteger } from '../lib/base/errors.ts';
 import { EngineFunction } from './engine-function.ts';
-import { grantDriving, grantReading, grantRunning, grantSaving, grantTasks } from './grants.ts';
+import { grantDriving, grantLaunching, grantReading, grantRunning, grantSaving, grantTasks } from './grants.ts';
 import { Sequencer } from './state-machine.ts';
 import { makeBucket, makeTable } from './storage.ts';
 
@@ -30,11 +30,20 @@ export interface KindlingProps {
   /** Other buckets, or their names, that jobs may read and save to. */
   readonly writeBuckets?: readonly (string | s3.IBucket)[];
   /**
+   * Sends a cached partition's tasks to the environment that has it in memory, by Lambda's tenant isolation. Some
+   * regions lack that, and Lambda bills for each such environment. Changing this replaces the task function.
+   * @default false
+   */
+  readonly pinPartitions?: boolean;
+  /**
    * Of the bucket and the table. With `DESTROY`, named models and outputs are deleted with the stack.
    * @default RemovalPolicy.RETAIN
    */
   readonly removalPolicy?: RemovalPolicy;
 }
+
+/** A launcher only waits on sockets. It has as long as Lambda allows, so that it sees most tasks to their end. */
+const LAUNCHER = { maxMemoryMiB: 1024, timeout: Duration.minutes(15), tmpMiB: 512 };
 
 /** Everything that `run-job --on aws` needs. It is deployed once and runs any job. A stack may hold one. */
 export class Kindling extends Construct {
@@ -44,11 +53,13 @@ export class Kindling extends Construct {
   readonly driveFunction: lambda.Function;
   /** Runs the functions that the job passes to RDDs. */
   readonly taskFunction: lambda.Function;
+  /** Invokes tasks. It runs none of the job's code. */
+  private readonly launcherFunction: lambda.Function;
   readonly stateMachine: sfn.StateMachine;
 
   constructor(scope: Construct, id: string, props: KindlingProps = {}) {
     super(scope, id);
-    const { timeout = Duration.minutes(15), removalPolicy = RemovalPolicy.RETAIN } = props;
+    const { timeout = Duration.minutes(15), removalPolicy = RemovalPolicy.RETAIN, pinPartitions = false } = props;
     requireInteger('timeout, in seconds,', timeout.toSeconds(), ...RANGES.timeoutSeconds);
     this.bucket = makeBucket(this, removalPolicy);
     this.table = makeTable(this, removalPolicy);
@@ -61,9 +72,25 @@ export class Kindling extends Construct {
       environment: { KINDLING_BUCKET: this.bucket.bucketName, KINDLING_TABLE: this.table.tableName },
     };
     this.driveFunction = new EngineFunction(this, 'Drive', { ...common, code: 'drive' }).function;
-    this.taskFunction = new EngineFunction(this, 'Task', { ...common, code: 'task' }).function;
-    this.stateMachine = this.makeStateMachine(timeout);
+    const tenancyConfig = pinPartitions ? lambda.TenancyConfig.PER_TENANT : undefined;
+    this.taskFunction = new EngineFunction(this, 'Task', { ...common, code: 'task', tenancyConfig }).function;
+    const task: TaskFunctionInfo = {
+      name: this.taskFunction.functionName,
+      memoryMiB: common.memoryMiB,
+      timeoutSeconds: timeout.toSeconds(),
+      hasSlots: pinPartitions,
+    };
+    this.launcherFunction = new EngineFunction(this, 'Launcher', {
+      ...common,
+      code: 'launcher',
+      memoryMiB: Math.min(Math.max(common.memoryMiB, 512), LAUNCHER.maxMemoryMiB),
+      timeout: LAUNCHER.timeout,
+      tmpMiB: LAUNCHER.tmpMiB,
+      environment: { ...common.environment, KINDLING_TASK: Stack.of(this).toJsonString(task) },
+    }).function;
+    this.stateMachine = this.makeStateMachine();
 
+    grantLaunching(this.launcherFunction, this);
     grantDriving(this);
     grantTasks(this);
     const written = this.resolveBuckets('writeBuckets', props.writeBuckets);
@@ -90,16 +117,13 @@ export class Kindling extends Construct {
     grantRunning(grantee, this);
   }
 
-  private makeStateMachine(timeout: Duration): sfn.StateMachine {
-    const { bucket, driveFunction: drive, taskFunction: task } = this;
-    const sequencer = new Sequencer(this, 'Sequencer', { bucket, drive, task, timeout });
+  private makeStateMachine(): sfn.StateMachine {
+    const sequencer = new Sequencer(this, 'Sequencer', { drive: this.driveFunction, launcher: this.launcherFunction });
     const reasons = {
       'AwsSolutions-SF1':
         'Executions keep their whole history for 90 days, and log delivery would need actions on every resource.',
       'AwsSolutions-SF2':
         'Each run records the timing of its own tasks, and X-Ray would need actions on every resource.',
-      'AwsSolutions-IAM5':
-        "Item lists and child executions are named at run time, within this stack's bucket and state machine.",
     };
     for (const [id, reason] of Object.entries(reasons)) Validations.of(sequencer).acknowledge({ id, reason });
     return sequencer.stateMachine;

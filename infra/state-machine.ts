@@ -1,81 +1,51 @@
-import { ArnFormat, Aws, type Duration, Stack } from 'aws-cdk-lib';
+import { Aws, type Duration, Stack } from 'aws-cdk-lib';
 import * as iam from 'aws-cdk-lib/aws-iam';
 import type * as lambda from 'aws-cdk-lib/aws-lambda';
-import type * as s3 from 'aws-cdk-lib/aws-s3';
 import * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { STARVED } from '../lib/backends/aws/deaths.ts';
-import { PREFIXES } from '../lib/backends/aws/layout.ts';
-import { INLINE_RETRIES, THROTTLED } from '../lib/backends/aws/protocol.ts';
-import { MAX_PARTITIONS } from '../lib/base/partitions.ts';
+import { LAUNCHER_RETRIES, REFUSALS } from '../lib/backends/aws/protocol.ts';
+import { MAX_LAUNCHERS } from '../lib/backends/aws/shares.ts';
 
 export interface SequencerProps {
-  readonly bucket: s3.IBucket;
-  readonly drive: lambda.IFunction;
-  readonly task: lambda.IFunction;
-  /** Of the functions. */
-  readonly timeout: Duration;
+  readonly drive: lambda.Function;
+  readonly launcher: lambda.Function;
 }
 
 type State = Record<string, unknown>;
 
-const WIDE_LABEL = 'Wide';
+const REFUSED = REFUSALS.map((name) => `Lambda.${name}`);
 
-/** Throttling is not the task's fault, so it is waited out and uses none of the task's attempts. Waits grow to 10 s on average. */
-function throttling(MaxAttempts: number): State {
+/** Lambda is at its concurrency, or is waking a function that has gone inactive. Waits grow to 10 s on average. */
+function refusals(MaxAttempts: number): State {
   const waits = { IntervalSeconds: 1, BackoffRate: 1.5, MaxDelaySeconds: 20, JitterStrategy: 'FULL' };
-  return { ErrorEquals: [THROTTLED], ...waits, MaxAttempts };
+  return { ErrorEquals: REFUSED, ...waits, MaxAttempts };
 }
-const SERVICE_FAULTS = {
-  ErrorEquals: [
-    'Lambda.ServiceException',
-    'Lambda.AWSLambdaException',
-    'Lambda.SdkClientException',
-    'Lambda.ClientExecutionTimeoutException',
-  ],
-  IntervalSeconds: 1,
-  MaxAttempts: INLINE_RETRIES.serviceFault,
-};
 /** A driver that needs longer than its time-out will need it again. */
 const TIME_OUTS = { ErrorEquals: ['Sandbox.Timedout', 'States.Timeout'], IntervalSeconds: 1, MaxAttempts: 1 };
 const ANY_FAULT = { ErrorEquals: ['States.ALL'], IntervalSeconds: 1, BackoffRate: 1.5, MaxAttempts: 5 };
 
-/** The one state machine that runs every job: Drive, then a Map over the stage that Drive asks for, and round again. */
-function definition({ bucket, drive, task, timeout }: SequencerProps): State {
-  const invoke = (target: lambda.IFunction, payload: State, Retry: readonly State[]): State => ({
+/** The one state machine that runs every job: Drive, then a Map of launchers for the stage that it asks for, and round again. */
+function definition({ drive, launcher }: SequencerProps): State {
+  const invoke = (target: lambda.Function, payload: State, Retry: readonly State[]): State => ({
     Type: 'Task',
     Resource: `arn:${Aws.PARTITION}:states:::lambda:invoke`,
     Parameters: { FunctionName: target.functionArn, Payload: { ...payload, 'retries.$': '$$.State.RetryCount' } },
     OutputPath: '$.Payload',
-    TimeoutSeconds: timeout.toSeconds() + 60,
+    TimeoutSeconds: (target.timeout as Duration).toSeconds() + 60,
     Retry,
   });
   const state = { 'state.$': '$' };
-  const attempt = { 'orders.$': '$.orders', 'item.$': '$.item' };
   // The wildcard leaves out the first of these.
   const catchTo = (Next: string, ResultPath: string): State[] =>
     ['States.DataLimitExceeded', 'States.ALL'].map((name) => ({ ErrorEquals: [name], ResultPath, Next }));
   const recordFailure = catchTo('Record failure', '$.machineError');
-  // Outcomes go through S3. A child's own result is one digit, since all of them must fit in a payload.
-  const wideEnd = { OutputPath: '$.Payload.item.attempt', End: true };
-  const map = {
-    Type: 'Map',
-    MaxConcurrencyPath: '$.concurrency',
-    ItemSelector: { 'orders.$': '$.orders', 'item.$': '$$.Map.Item.Value' },
-    Next: 'Drive',
-  };
-  const routes = {
-    inline: 'Stage',
-    distributed: 'Wide stage',
-    drive: 'Drive',
-    continue: 'Continue',
-    succeed: 'Succeeded',
-  };
+  const routes = { stage: 'Stage', drive: 'Drive', continue: 'Continue', succeed: 'Succeeded' };
   return {
     StartAt: 'Drive',
     States: {
       Drive: {
-        ...invoke(drive, state, [throttling(500), TIME_OUTS, ANY_FAULT]),
+        ...invoke(drive, state, [refusals(500), TIME_OUTS, ANY_FAULT]),
         Catch: catchTo('Record failure', '$.driveError'),
         Next: 'Next',
       },
@@ -85,55 +55,28 @@ function definition({ bucket, drive, task, timeout }: SequencerProps): State {
         Default: 'Failed',
       },
       Stage: {
-        ...map,
-        ItemsPath: '$.items',
+        Type: 'Map',
+        ItemsPath: '$.shares',
+        ItemSelector: { 'round.$': '$.round', 'share.$': '$$.Map.Item.Value' },
+        MaxConcurrency: MAX_LAUNCHERS,
         ItemProcessor: {
           ProcessorConfig: { Mode: 'INLINE' },
-          StartAt: 'Task',
+          StartAt: 'Launcher',
           States: {
-            Task: {
-              ...invoke(task, attempt, [throttling(INLINE_RETRIES.throttled), SERVICE_FAULTS]),
-              Catch: catchTo('Task died', '$.error'),
+            Launcher: {
+              ...invoke(launcher, { 'round.$': '$.round', 'share.$': '$.share' }, [
+                refusals(LAUNCHER_RETRIES.refused),
+                { ...ANY_FAULT, MaxAttempts: LAUNCHER_RETRIES.died },
+              ]),
+              Catch: catchTo('Launcher died', '$.error'),
               End: true,
             },
-            'Task died': { Type: 'Pass', Parameters: { 'item.$': '$.item', 'error.$': '$.error.Error' }, End: true },
+            'Launcher died': { Type: 'Pass', Parameters: { 'error.$': '$.error.Error' }, End: true },
           },
         },
         ResultPath: '$.replies',
         Catch: recordFailure,
-      },
-      'Wide stage': {
-        ...map,
-        Label: WIDE_LABEL,
-        ItemReader: {
-          Resource: `arn:${Aws.PARTITION}:states:::s3:getObject`,
-          ReaderConfig: { InputType: 'JSON' },
-          Parameters: { Bucket: bucket.bucketName, 'Key.$': '$.itemsKey' },
-        },
-        ItemProcessor: {
-          ProcessorConfig: { Mode: 'DISTRIBUTED', ExecutionType: 'STANDARD' },
-          StartAt: 'Wide task',
-          // Each child has a history of its own, with room for hours of throttling.
-          States: {
-            'Wide task': {
-              ...invoke(task, attempt, [throttling(2000), SERVICE_FAULTS]),
-              Catch: catchTo('Wide task died', '$.error'),
-              ...wideEnd,
-            },
-            'Wide task died': {
-              ...invoke(task, { ...attempt, 'death.$': '$.error.Error' }, [throttling(100), ANY_FAULT]),
-              ...wideEnd,
-            },
-          },
-        },
-        ToleratedFailureCount: MAX_PARTITIONS,
-        ResultPath: null,
-        Retry: [{ ErrorEquals: ['States.ItemReaderFailed'], IntervalSeconds: 1, MaxAttempts: 4 }],
-        // The results of children that failed can be large. Every task has ended by then, and Drive needs none of them.
-        Catch: [
-          { ErrorEquals: ['States.DataLimitExceeded'], ResultPath: null, Next: 'Drive' },
-          ...recordFailure.slice(1),
-        ],
+        Next: 'Drive',
       },
       Continue: {
         Type: 'Task',
@@ -147,8 +90,8 @@ function definition({ bucket, drive, task, timeout }: SequencerProps): State {
         Next: 'Succeeded',
       },
       'Record failure': {
-        ...invoke(drive, state, [throttling(20), ANY_FAULT]),
-        Catch: [{ ErrorEquals: [THROTTLED], Next: 'Starved' }],
+        ...invoke(drive, state, [refusals(20), ANY_FAULT]),
+        Catch: [{ ErrorEquals: REFUSED, Next: 'Starved' }],
         Next: 'Failed',
       },
       Starved: { Type: 'Fail', Error: 'Kindling.Starved', Cause: STARVED },
@@ -166,27 +109,15 @@ export class Sequencer extends Construct {
     this.stateMachine = new sfn.StateMachine(this, 'StateMachine', {
       definitionBody: sfn.DefinitionBody.fromString(Stack.of(this).toJsonString(definition(props))),
     });
-    const { role, stateMachineArn, stateMachineName } = this.stateMachine;
+    const { role, stateMachineArn } = this.stateMachine;
     const grant = (actions: string[], resources: string[]): iam.PolicyStatement =>
       new iam.PolicyStatement({ actions, resources });
-    // These go in the role's default policy, which CloudFormation creates before the state machine.
-    role.addToPrincipalPolicy(grant(['lambda:InvokeFunction'], [props.drive.functionArn, props.task.functionArn]));
-    role.addToPrincipalPolicy(grant(['s3:GetObject'], [props.bucket.arnForObjects(`${PREFIXES.scratch}*/items/*`)]));
-    const executions = [stateMachineName, `${stateMachineName}/${WIDE_LABEL}`].map((name) =>
-      Stack.of(this).formatArn({
-        service: 'states',
-        resource: 'execution',
-        resourceName: `${name}:*`,
-        arnFormat: ArnFormat.COLON_RESOURCE_NAME,
-      }),
-    );
-    // The default policy cannot name the state machine, which depends on it. A Distributed Map needs all of these.
+    // This goes in the role's default policy, which CloudFormation creates before the state machine.
+    role.addToPrincipalPolicy(grant(['lambda:InvokeFunction'], [props.drive.functionArn, props.launcher.functionArn]));
+    // The default policy cannot name the state machine, which depends on it.
     new iam.Policy(this, 'Policy', {
       roles: [role],
-      statements: [
-        grant(['states:StartExecution'], [stateMachineArn]),
-        grant(['states:DescribeExecution', 'states:StopExecution'], executions),
-      ],
+      statements: [grant(['states:StartExecution'], [stateMachineArn])],
     });
   }
 }

@@ -60,7 +60,7 @@ await Promise.all([
   // The functions bring their own SDK, so that they run the version that was tested.
   build({
     ...common,
-    entryPoints: { 'drive/index': 'functions/drive.ts', 'task/index': 'functions/task.ts' },
+    entryPoints: ['drive', 'launcher', 'task'].map((name) => ({ in: `functions/${name}.ts`, out: `${name}/index` })),
     outdir: 'dist/functions',
     ...commonJs,
     mainFields: ['module', 'main'],

@@ -33,5 +33,5 @@ test('Step Functions sequences every stage, and finishes a run whose CLI was kil
 
   const entered = (await historyOf(stack, `${runId}_0_0`)).map((event) => event.stateEnteredEventDetails?.name);
   const times = (name) => entered.filter((each) => each === name).length;
-  expect([times('Drive'), times('Stage'), times('Task')]).toEqual([8, 7, 56]);
+  expect([times('Drive'), times('Stage'), times('Launcher')]).toEqual([8, 7, 7]);
 });

@@ -104,6 +104,36 @@ describe.concurrent('the answer is the same, bit for bit', () => {
     await allAnswered(scope, 'duplicate', 4);
   });
 
+  test('with launchers that die, hang and run twice', async () => {
+    const launcher = (fault, skip, more) => ({
+      fault,
+      operation: 'Invoke',
+      match: '^launcher',
+      skip,
+      times: 1,
+      ...more,
+    });
+    const { scope, faults } = await survive({
+      rules: [
+        launcher('hang', 0, { delayMs: 700, timeoutSeconds: 2 }),
+        launcher('duplicate', 2),
+        launcher('hurried', 4, { timeoutSeconds: 0.05 }),
+        launcher('lost-reply', 6),
+      ],
+    });
+    expect(faults).toEqual({ hang: 1, duplicate: 1, hurried: 1, 'lost-reply': 1 });
+    expect(countBy(await scope.log({ target: 'launcher' }), 'death')['Sandbox.Timedout']).toBeGreaterThan(0);
+    await allAnswered(scope, 'duplicate', 1);
+  });
+
+  test('with functions that have gone inactive, for more tries than any other fault gets', async () => {
+    const inactive = (match, times) => ({ fault: 'inactive', operation: 'Invoke', match, times });
+    const { faults, metrics } = await survive({
+      rules: [inactive('^drive', 6), inactive('^launcher', 2), inactive('^task.*"partition": ?0,', 8)],
+    });
+    expect([faults.inactive, metrics.attempts]).toEqual([16, metrics.tasks]);
+  });
+
   test('with a warm Drive that another has overtaken, and one whose reply was lost', async () => {
     const at = (fault, skip) => ({ fault, operation: 'Invoke', match: '^drive', skip, times: 1 });
     const { faults } = await survive({ rules: [at('elsewhere', 1), at('lost-reply', 3), at('elsewhere', 5)] });

@@ -7,8 +7,6 @@ import { fileWith, jobWith } from '../support/files.ts';
 import { countBy, gatewayScope, sumOf } from '../support/gateway.ts';
 import { resultOf, run } from '../support/run.ts';
 
-const PARTITIONS = 8;
-
 describe('an iteration of gradient descent', () => {
   let [iterations, history] = [];
   beforeAll(async () => {
@@ -26,10 +24,10 @@ describe('an iteration of gradient descent', () => {
     expect(iterations.length).toBeGreaterThan(3);
   });
 
-  test('takes P + 3 state transitions', () => {
+  test('takes 4 state transitions', () => {
     const states = history.flatMap((event) => event.stateEnteredEventDetails?.name ?? []).join(' ');
     const loops = states.split('Drive').slice(1, -1);
-    expect(loops).toEqual(new Array(14).fill(` Next Stage ${'Task '.repeat(PARTITIONS)}`));
+    expect(loops).toEqual(new Array(14).fill(' Next Stage Launcher '));
   });
 
   test('takes at most 4 requests a task, and 12 one after another', () => {
@@ -97,8 +95,8 @@ describe('a run with a shuffle, parameters and a save', () => {
       expect(Math.abs(usage[name] - count), `${name}: ${usage[name]} and ${count}`).toBeLessThanOrEqual(0.05 * count);
   });
 
-  test("makes only calls that each function's deployed policy allows", () => {
-    const calls = log.filter(({ caller }) => caller === 'drive' || caller === 'task');
+  test('makes only calls that the deployed policies of the functions and the state machine allow', () => {
+    const calls = log.filter(({ caller }) => caller !== 'cli');
     expect(
       calls.filter(({ permissions }) => !permissions?.length || permissions.some((each) => !each.isAllowed)),
     ).toEqual([]);
@@ -110,6 +108,7 @@ describe('a run with a shuffle, parameters and a save', () => {
         ...['GetItem', 'Query', 'PutItem', 'UpdateItem'].map((action) => `drive dynamodb:${action}`),
         ...['GetObject', 'PutObject', 'ListBucket'].map((action) => `drive s3:${action}`),
         ...['task dynamodb:BatchGetItem', 'task s3:GetObject', 'task s3:PutObject'],
+        ...['states', 'launcher'].map((caller) => `${caller} lambda:InvokeFunction`),
       ]),
     );
   });

@@ -7,20 +7,27 @@ import { countBy, gatewayScope } from '../support/gateway.ts';
 import { cli, run } from '../support/run.ts';
 
 const statesIn = (history) => history.flatMap((event) => event.stateEnteredEventDetails?.name ?? []);
-const WITH_CONTEXT = "import { taskContext } from 'kindling'; ";
 
-test.concurrent('200 tasks finish on an account of 10 concurrent Lambdas, and throttling uses no attempt', async () => {
-  // Partition 7 is turned away for longer than the Map itself will wait.
-  const stubborn = { fault: 'throttle', operation: 'Invoke', match: '^task.*"partition": ?7,', times: 9 };
-  const scope = await gatewayScope({ concurrency: 10, rules: [stubborn] });
-  const job = jobWith("return (await ctx.range(0, 200, 1, 200).map(() => 'x'.repeat(400)).collect()).length;");
-  const args = ['--parallelism', 16, '--attempts', 1];
+test.concurrent('1,000 tasks finish on an account of 10 concurrent Lambdas, and throttling uses no attempt', async () => {
+  // The first launchers fill the account themselves, and have to make room.
+  const scope = await gatewayScope({ concurrency: 10 });
+  const job = jobWith("return (await ctx.range(0, 1000, 1, 1000).map(() => 'x'.repeat(400)).collect()).length;");
+  const args = ['--parallelism', 640, '--attempts', 1, '--backups', 'off'].slice(0, 4);
   const { result, error, metrics, runId } = await run('localstack', job, args, { env: scope.env });
-  expect(result, error?.message).toBe(200);
-  expect(metrics.attempts).toBe(200);
-  expect(countBy(await scope.log(), 'fault').throttle).toBeGreaterThan(9);
+  expect(result, error?.message).toBe(1000);
+  expect(metrics.attempts).toBe(1000);
+  const log = await scope.log();
+  expect(countBy(log, 'fault').throttle).toBeGreaterThan(0);
+  const invoked = (caller) =>
+    countBy(
+      log.filter((entry) => entry.caller === caller && entry.operation === 'Invoke' && !entry.fault),
+      'target',
+    );
+  expect(invoked('launcher')).toEqual({ task: 1000 });
+  expect(Object.keys(invoked('states'))).toEqual(['drive', 'launcher']);
+  const gathering = log.filter(({ caller, target }) => caller === 'drive' && target.includes('/rounds/'));
+  expect(gathering.length).toBeLessThanOrEqual(invoked('states').launcher);
   const [history] = await expectWithinLimits(runId);
-  expect(statesIn(history)).toContain('Task died');
   // What Drive knew of the history when it ended the run is an upper bound.
   const lastEvent = JSON.parse(
     history.findLast((event) => event.taskScheduledEventDetails).taskScheduledEventDetails.parameters,
@@ -28,28 +35,8 @@ test.concurrent('200 tasks finish on an account of 10 concurrent Lambdas, and th
   expect(historyAfter(lastEvent) + 4).toBeGreaterThanOrEqual(history.length);
 });
 
-test.concurrent('a wide stage runs in a Distributed Map, within --parallelism, and outlives its dead tasks', async () => {
-  const onPartition = (partition) => ({ operation: 'Invoke', match: `^task.*"partition": ?${partition},`, times: 1 });
-  const scope = await gatewayScope({ rules: [{ fault: 'lost-reply', ...onPartition(5) }] });
-  const job = jobWith(
-    `return ctx.range(0, 201, 1, 201).map((n) => {
-      if (n === 3 && taskContext().attempt === 0) process.exit(1);
-      if (n === 4 && taskContext().attempt === 0) throw new Error('once');
-      return n;
-    }).sum();`,
-    WITH_CONTEXT,
-  );
-  const { result, metrics, runId, error } = await run('localstack', job, ['--parallelism', 3], { env: scope.env });
-  expect(result, error?.message).toBe(20_100);
-  expect(metrics.attempts).toBe(203);
-  const [history] = await expectWithinLimits(runId);
-  expect(statesIn(history)).toEqual(expect.arrayContaining(['Wide stage', 'Stage']));
-  const map = history.find((event) => event.stateEnteredEventDetails?.name === 'Wide stage');
-  expect(JSON.parse(map.stateEnteredEventDetails.input).concurrency).toBe(3);
-});
-
 /** Starts a run's execution by hand, by default as if its history were nearly full. */
-async function startFrom(job, conditions, state = { history: 9970 }) {
+async function startFrom(job, conditions, state = { history: 8970 }) {
   const { stack, services } = await deployed();
   const scope = await gatewayScope({ rules: [{ fault: 'deny', operation: 'StartExecution' }] });
   await cli([job, '--on', 'localstack'], { env: scope.env });
@@ -96,7 +83,7 @@ test.concurrent('a Drive that is throttled waits, and one that cannot reach its 
 });
 
 test.concurrent('a run of which Lambda has accepted no task for an hour fails, and says why', async () => {
-  const replies = [{ item: { partition: 0, attempt: 0 }, error: 'Lambda.TooManyRequestsException' }];
+  const replies = [{ error: 'Lambda.TooManyRequestsException' }];
   const { document } = await startFrom(
     jobWith(LOOP),
     {},

@@ -1,80 +1,88 @@
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { historyAfter, isHistoryFull } from '../../lib/backends/aws/functions/history.ts';
 import { StepSequencer } from '../../lib/backends/aws/functions/step-sequencer.ts';
-import { INLINE_RETRIES, outcomeKey, THROTTLED } from '../../lib/backends/aws/protocol.ts';
+import { THROTTLED } from '../../lib/backends/aws/protocol.ts';
+import { RoundStore } from '../../lib/backends/aws/services/round-store.ts';
+import { MAX_LAUNCHERS, sharesOf } from '../../lib/backends/aws/shares.ts';
 import { plainCodec } from '../../lib/codec/codec.ts';
-import { DiskStorage } from '../../lib/storage/disk.ts';
-import { Scratch } from '../../lib/storage/scratch.ts';
-import { folderWith } from '../support/files.ts';
 
 const state = { runId: '20260101-000000000-abcdef', resumes: 0, execution: 'first', history: 0 };
 const invocation = { memoryLimitInMB: '128', getRemainingTimeInMillis: () => 900_000 };
-const attemptsAt = (count) => Array.from({ length: count }, (_, partition) => ({ partition, attempt: 0 }));
-const roundOf = (count, planBytes = 10) => ({
-  step: 3,
-  stage: 0,
-  plan: new Uint8Array(planBytes),
-  attempts: attemptsAt(count),
-});
+const attemptsAt = (count, step = 1) =>
+  Array.from({ length: count }, (_, at) => ({ partition: at * step, attempt: 0 }));
+const roundOf = (attempts, planBytes = 10) => ({ step: 3, stage: 0, plan: new Uint8Array(planBytes), attempts });
 
 function setUp(parallelism, input = {}) {
-  const scratch = new Scratch(new DiskStorage(), join(folderWith(), 'scratch'));
-  const sequencer = new StepSequencer(scratch, parallelism);
-  return { scratch, sequencer, handedBack: sequencer.begin({ ...state, ...input }, invocation) };
+  const [objects, reads] = [new Map(), []];
+  const storage = {
+    write: async (path, bytes) => objects.set(path, bytes),
+    read: async (path) => reads.push(path) && objects.get(path),
+  };
+  const store = new RoundStore(storage, 'bucket', state.runId);
+  const sequencer = new StepSequencer(store, { parallelism, attempts: 4, envNames: [] }, () => 0);
+  return { store, reads, sequencer, handedBack: sequencer.begin({ ...state, ...input }, invocation) };
 }
 
 function handBackFor(parallelism, round, input) {
-  const { sequencer, handedBack, scratch } = setUp(parallelism, input);
+  const { sequencer, handedBack } = setUp(parallelism, input);
   sequencer.run(round);
-  return handedBack.then((reply) => ({ reply, scratch }));
+  return handedBack;
 }
 
-test('a round of a wide stage has at most 10,000 items, which pass through storage', async () => {
-  const { reply, scratch } = await handBackFor(1000, roundOf(100_000, 1e6));
-  expect(reply).toMatchObject({ next: 'distributed', concurrency: 1000 });
+test.each([
+  [1, 1, 1],
+  [1000, 5, 1],
+  [1000, 1000, 16],
+  [70, 1000, 2],
+  [100_000, 10_000, 40],
+])('%i tasks, %i at once, are shared among %i launchers, each task once', async (tasks, parallelism, launchers) => {
+  const reply = await handBackFor(parallelism, roundOf(attemptsAt(tasks), 1e6));
   expect(JSON.stringify(reply).length).toBeLessThan(1000);
-  const items = await scratch.storage.read(scratch.pathOf('items/3.json'));
-  expect(JSON.parse(Buffer.from(items).toString())).toEqual(attemptsAt(10_000));
+  expect(reply.shares).toHaveLength(launchers);
+  const shares = sharesOf(reply.round);
+  const partitions = shares.flatMap(({ attempts }) => attempts.map(({ partition }) => partition));
+  expect(partitions.sort((a, b) => a - b).join()).toBe(
+    attemptsAt(tasks)
+      .map(({ partition }) => partition)
+      .join(),
+  );
+  expect(shares.reduce((sum, { concurrency }) => sum + concurrency, 0)).toBe(parallelism);
 });
 
-test.each([1, 40, 200])(
-  "the largest replies of %i inline tasks, and Drive's largest error, fit in a payload",
-  async (count) => {
-    const { reply } = await handBackFor(40, roundOf(count, 12 * 1024));
-    const replies = reply.items.map((item) => ({ item, retries: 12, outcome: 'x'.repeat(reply.orders.inlineLimit) }));
-    const driveError = { Error: 'x'.repeat(256), Cause: 'x'.repeat(32_768) };
-    expect(JSON.stringify({ state: { ...state, ...reply, replies, driveError } }).length).toBeLessThan(250 * 1024);
-  },
-);
+test("the most scattered round, its largest replies and Drive's largest error fit in a payload", async () => {
+  const reply = await handBackFor(10_000, roundOf(attemptsAt(50_000, 2), 12 * 1024));
+  const launched = { outcomes: { base64: 'x'.repeat((128 * 1024) / MAX_LAUNCHERS) }, rest: 'x'.repeat(800) };
+  const replies = reply.shares.map(() => launched);
+  const driveError = { Error: 'x'.repeat(256), Cause: 'x'.repeat(32_768) };
+  expect(JSON.stringify({ state: { ...state, ...reply, replies, driveError } }).length).toBeLessThan(250 * 1024);
+});
 
 test('the worst round that can follow the fullest history stays under 25,000 events', () => {
   let history = 0;
-  while (!isHistoryFull(history + 1)) history++;
-  const replies = attemptsAt(200).map((item) => ({ item, error: THROTTLED }));
+  // While tasks are being handed over, the history may grow to twice the usual.
+  while (!isHistoryFull((history + 1) / 2)) history++;
+  const replies = new Array(MAX_LAUNCHERS).fill({ error: THROTTLED });
   const afterRound = historyAfter({ state: { ...state, history, replies }, retries: 510 });
-  expect(afterRound).toBeGreaterThan(history + 200 * 3 * INLINE_RETRIES.throttled);
   // Drive may then have to record a failure, with retries of its own.
   expect(historyAfter({ state: { ...state, history: afterRound }, retries: 510 })).toBeLessThan(25_000);
 });
 
-test('an output outweighs a failure of the same attempt, and a throttled attempt has no outcome', async () => {
-  const [first, second, third] = attemptsAt(3);
-  const replies = [first, second]
-    .map((item) => ({ item, error: 'Runtime.ExitError' }))
-    .concat({ item: third, error: THROTTLED });
-  const { sequencer, scratch } = setUp(4, { orders: { step: 3 }, replies });
-  for (const kind of ['output', 'failure'])
-    await scratch.storage.write(scratch.pathOf(outcomeKey(3, 0, kind)), plainCodec.encode({ ...first, [kind]: {} }));
-  expect(await sequencer.run(roundOf(3))).toMatchObject([
-    { partition: 0, output: {} },
-    { partition: 1, failure: { message: expect.stringContaining('ran out of memory') } },
-  ]);
+test("Drive gathers a round's outcomes with at most one request a launcher", async () => {
+  const { sequencer, store, reads } = setUp(1000);
+  const lists = [attemptsAt(500), attemptsAt(1)];
+  const enclosed = await Promise.all(lists.map((list) => store.enclose(plainCodec.encode(list), 100)));
+  const replies = [...enclosed.map((outcomes) => ({ outcomes })), { error: 'Runtime.ExitError' }];
+  sequencer.begin({ ...state, round: { step: 3 }, replies }, invocation);
+  expect(await sequencer.run(roundOf(attemptsAt(1000)))).toEqual(lists.flat());
+  expect(reads).toHaveLength(1);
 });
 
-test('the round after a throttled one runs half as many at once', async () => {
-  const replies = [{ item: attemptsAt(1)[0], error: THROTTLED }];
-  expect((await handBackFor(40, roundOf(50), { replies, concurrency: 40 })).reply.concurrency).toBe(20);
+test('the round after a starved one has fewer launchers, and later rounds have more again', async () => {
+  const after = (concurrency, reply) =>
+    handBackFor(1000, roundOf(attemptsAt(1000)), { round: { concurrency }, replies: [reply] });
+  expect((await after(1000, { error: `Lambda.${THROTTLED}` })).round.launchers).toBe(4);
+  expect((await after(250, { error: THROTTLED })).round.launchers).toBe(1);
+  expect((await after(64, {})).round.launchers).toBe(2);
 });
 
 test('an invocation whose replay used up its time still takes one step', () => {

@@ -13,16 +13,16 @@ function usageOf(events, before = []) {
   return meter.take();
 }
 
-test('a stage is one Drive and an invocation for each task, billed for 2 GB', () => {
+test('a stage is one Drive, a launcher of 1 GB, and an invocation of 2 GB for each task', () => {
   const usage = usageOf(stageEvents(1, { stats: { durationMs: 10_000 } }), stageEvents(0));
-  expect(usage).toMatchObject({ lambdaRequests: 5, stateTransitions: 7, s3Reads: 0, s3Writes: 0 });
-  expect(usage.lambdaGbSeconds).toBeCloseTo(80, 0);
+  expect(usage).toMatchObject({ lambdaRequests: 6, stateTransitions: 4, s3Reads: 0, s3Writes: 0 });
+  expect(usage.lambdaGbSeconds).toBeCloseTo(90, 0);
 });
 
-test('a retry takes another Drive, and an attempt that died is billed too', () => {
+test('a retry is another invocation, and an attempt that died is billed too', () => {
   const [start] = stageEvents(0);
   const died = { ...taskEvent(0, 0), stats: undefined };
-  expect(usageOf([died, taskEvent(0, 0, { attempt: 1 })], [start]).lambdaRequests).toBe(4);
+  expect(usageOf([died, taskEvent(0, 0, { attempt: 1 })], [start]).lambdaRequests).toBe(2);
 });
 
 test('each reducer reads each map output, but only its own partition of a cache', () => {

@@ -72,7 +72,7 @@ describe('the stock stack', () => {
 
   test("has functions that fit a new account's limits, and whose logs expire", () => {
     const functions = resources(template, 'AWS::Lambda::Function').map(({ Properties }) => Properties);
-    expect(functions).toHaveLength(2);
+    expect(functions).toHaveLength(3);
     for (const each of functions) {
       expect(each.MemorySize).toBeLessThanOrEqual(3008);
       expect(each.Timeout).toBeLessThanOrEqual(900);
@@ -89,9 +89,9 @@ describe('the stock stack', () => {
     ).toEqual([]);
   });
 
-  test('lets a task write to S3 only under scratch/', () => {
+  test('lets a task write to S3 only in the data folder of a run', () => {
     expect(grantsOf(template, /TaskRole/).filter((grant) => /^s3:(?!Get|List)/.test(grant))).toEqual([
-      's3:PutObject on <Bucket>/scratch/*',
+      's3:PutObject on <Bucket>/scratch/*/data/*',
     ]);
   });
 });
@@ -103,6 +103,7 @@ test('-c sets the sizes, the architecture, other buckets and what a destroy remo
     tmpMiB: '512',
     architecture: 'arm64',
     logRetentionDays: '7',
+    pinPartitions: 'true',
   };
   const stack = stockStack(
     appWith({ ...context, stack: 'Other', readBuckets: 'in-a, in-b', writeBuckets: 'out', removalPolicy: 'destroy' }),
@@ -111,7 +112,12 @@ test('-c sets the sizes, the architecture, other buckets and what a destroy remo
   expect(stack.stackName).toBe('Other');
   const sizes = { MemorySize: 3008, Timeout: 60, EphemeralStorage: { Size: 512 }, Architectures: ['arm64'] };
   template.resourcePropertiesCountIs('AWS::Lambda::Function', sizes, 2);
-  template.resourcePropertiesCountIs('AWS::Logs::LogGroup', { RetentionInDays: 7 }, 2);
+  template.resourcePropertiesCountIs('AWS::Logs::LogGroup', { RetentionInDays: 7 }, 3);
+  template.resourcePropertiesCountIs(
+    'AWS::Lambda::Function',
+    { TenancyConfig: { TenantIsolationMode: 'PER_TENANT' } },
+    1,
+  );
   template.hasResource('AWS::S3::Bucket', { DeletionPolicy: 'Delete' });
   template.resourceCountIs('Custom::S3AutoDeleteObjects', 1);
   const elsewhere = (role) =>

@@ -1,8 +1,8 @@
-import { type StateError, THROTTLED } from './protocol.ts';
+import { type LaunchReply, refusalIn, type StateError } from './protocol.ts';
 
-/** What to tell the user of an invocation that died, from Step Functions' name for the error. */
+/** What to tell the user of an invocation that died, from Lambda's or Step Functions' name for the error. */
 
-const TIMED_OUT = /Timedout|States\.Timeout|Lambda\.Unknown/;
+const TIMED_OUT = /Timedout|timed out|States\.Timeout|Lambda\.Unknown/;
 const EXITED = /ExitError|OutOfMemory/;
 const MAX_CAUSE_LENGTH = 500;
 
@@ -11,7 +11,6 @@ export const STARVED =
   "functions' reserved concurrency, or wait for other work to end, and then resume the run";
 
 export function describeTaskDeath(name: string): string {
-  if (name === THROTTLED) return STARVED;
   if (TIMED_OUT.test(name))
     return `the task ran out of time (${name}); use more partitions, or deploy with a longer time-out (-c timeoutSeconds=…)`;
   if (EXITED.test(name))
@@ -21,7 +20,7 @@ export function describeTaskDeath(name: string): string {
 
 export function describeDriveDeath(error: StateError): string {
   const { Error: name } = error;
-  if (name === THROTTLED) return STARVED;
+  if (refusalIn(name)) return STARVED;
   if (TIMED_OUT.test(name)) {
     return (
       `the driver ran out of time between two actions (${name}); move long work into tasks or split it with ` +
@@ -35,6 +34,10 @@ export function describeDriveDeath(error: StateError): string {
     );
   }
   return `the driver could not go on: ${causeOf(error)}; once that is mended, resume the run`;
+}
+
+export function describeLauncherDeath({ error, cause = error }: LaunchReply): string {
+  return `the stage's tasks could not be launched (${cause}); once that is mended, resume the run`;
 }
 
 export function describeMachineFault(error: StateError): string {

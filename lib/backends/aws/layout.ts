@@ -20,6 +20,15 @@ export interface StackDescription {
   readonly taskFunction: string;
 }
 
+/** The deployed task function. The stack gives a launcher this as JSON. */
+export interface TaskFunctionInfo {
+  readonly name: string;
+  readonly memoryMiB: number;
+  readonly timeoutSeconds: number;
+  /** It has tenant isolation, so an invocation names a slot and goes to an environment kept for that slot. */
+  readonly hasSlots: boolean;
+}
+
 /** Folders of the bucket. */
 export const PREFIXES = {
   /** Results and large pages of events. They stay. */
@@ -32,12 +41,25 @@ export const PREFIXES = {
   models: 'models/',
 } as const;
 
+/** How the partition keys of the table's items begin. A role is granted writes by these. */
+export const ITEM_PREFIXES = { cells: 'cells#', live: 'live#' } as const;
+
 export function runFolder(bucket: string, runId: string): string {
   return `s3://${bucket}/${PREFIXES.runs}${runId}`;
 }
 
 export function scratchFolder(bucket: string, runId: string): string {
   return `s3://${bucket}/${PREFIXES.scratch}${runId}`;
+}
+
+/** The only folder that tasks may write to. A run's code and its journal's pages lie beside it. */
+export function dataFolder(bucket: string, runId: string): string {
+  return `${scratchFolder(bucket, runId)}/data`;
+}
+
+/** The only folder that launchers may write to. */
+export function roundsFolder(bucket: string, runId: string): string {
+  return `${scratchFolder(bucket, runId)}/rounds`;
 }
 
 /** The time-to-live attribute of a run's scratch items. */

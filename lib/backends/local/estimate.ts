@@ -3,6 +3,7 @@ import { FEW_BLOCKS } from '../../parameters/shards/protocol.ts';
 import type { RunEvent, StageSummary, TaskStats } from '../../runs/events.ts';
 import { addUsage, type Meter, noUsage, type Usage } from '../../runs/usage.ts';
 import { INLINE_BYTES } from '../../storage/scratch.ts';
+import { launcherCount } from '../aws/shares.ts';
 
 /** The stock stack, in an account with Lambda's usual concurrency. docs/cost.md lists these for the user. */
 const FUNCTION_GB = 2;
@@ -13,7 +14,7 @@ const DYNAMO_REQUEST_MS = 10;
 const NETWORK_BYTES_A_MS = (75 * 2 ** 20) / 1000;
 
 /** How the AWS backend lays its work out. A test compares the estimate with what that backend counts. */
-const INLINE_TASKS = 40;
+const LAUNCHER_GB = 1;
 const RANGE_BYTES = 4 * 2 ** 20;
 const REQUESTS_AT_ONCE = 16;
 const TRANSITIONS_A_DRIVE = 3;
@@ -32,7 +33,7 @@ type Shape = Pick<StageSummary, 'tasks' | 'parents'>;
 interface RunningStage {
   readonly summary: Shape;
   readonly output: Output;
-  rounds: number;
+  longestTaskMs: number;
   mostCellsPulled: number;
   mostCellsPushed: number;
 }
@@ -59,10 +60,13 @@ export class AwsEstimate {
     if (event.kind === 'stage') this.beginStage(event, event.atMs);
     else if (event.kind === 'cache' && event.storedPartitions > 0) stage.output.isCache = true;
     else if (event.kind === 'task') {
-      for (; stage.rounds <= event.attempt; stage.rounds++) meter.add(driveUsage(0, {}));
-      meter.add(this.taskUsage(stage, event.stats));
+      const usage = this.taskUsage(stage, event.stats);
+      stage.longestTaskMs = Math.max(stage.longestTaskMs, (1000 * usage.lambdaGbSeconds) / FUNCTION_GB);
+      meter.add(usage);
     } else if (event.kind === 'stage-end') {
       this.driverSinceMs = event.atMs;
+      meter.add(driveUsage(0, {}));
+      meter.add(launcherUsage(stage));
       // Pushes are summed before they are written. A model that tasks pull is taken to change once a stage.
       for (const cells of [stage.mostCellsPushed, stage.mostCellsPulled])
         if (cells > 0) meter.add(timed(0, modelWrites(cells)));
@@ -75,15 +79,12 @@ export class AwsEstimate {
     const coldStarts = Math.max(0, Math.min(summary.tasks, CONCURRENCY) - this.environments);
     this.environments += coldStarts;
     const driverMs = Math.max(0, atMs - this.driverSinceMs);
-    const s3Writes = summary.tasks > INLINE_TASKS ? 1 : 0;
-    this.meter.add(timed(driverMs + coldStarts * COLD_START_MS, { s3Reads: coldStarts, s3Writes }));
+    this.meter.add(timed(driverMs + coldStarts * COLD_START_MS, { s3Reads: coldStarts }));
   }
 
   private taskUsage(stage: RunningStage, stats: TaskStats | undefined): Usage {
     const usage = noUsage();
-    usage.lambdaRequests = usage.stateTransitions = 1;
-    // A wide stage starts an execution for each task, and takes its outcome through S3.
-    if (stage.summary.tasks > INLINE_TASKS) addUsage(usage, { stateTransitions: 1, s3Writes: 1, s3Reads: 1 });
+    usage.lambdaRequests = 1;
     if (!stats) return timed(0, usage);
     const { durationMs, bytesIn, bytesOut, cellsPulled, cellsPushed } = stats;
     usage.s3Reads += this.inputReads(stage.summary, stats);
@@ -113,13 +114,20 @@ export class AwsEstimate {
 }
 
 function runningStage(summary: Shape): RunningStage {
-  return { summary, output: { objects: 0, isCache: false }, rounds: 0, mostCellsPulled: 0, mostCellsPushed: 0 };
+  return { summary, output: { objects: 0, isCache: false }, longestTaskMs: 0, mostCellsPulled: 0, mostCellsPushed: 0 };
 }
 
 /** Each Drive stores a page of the journal and updates the run's record. */
 function driveUsage(computeMs: number, more: Partial<Usage>): Usage {
   const usage = { lambdaRequests: 1, stateTransitions: TRANSITIONS_A_DRIVE, dynamoRequests: 2, dynamoWriteUnits: 4 };
   return timed(computeMs, addUsage(addUsage(noUsage(), usage), more));
+}
+
+/** Launchers run for as long as their stage. */
+function launcherUsage({ summary: { tasks }, longestTaskMs }: RunningStage): Partial<Usage> {
+  const launchers = launcherCount(Math.min(tasks, CONCURRENCY));
+  const seconds = (Math.ceil(tasks / CONCURRENCY) * longestTaskMs) / 1000;
+  return { lambdaRequests: launchers, stateTransitions: launchers, lambdaGbSeconds: launchers * LAUNCHER_GB * seconds };
 }
 
 /** The table gets every block that changed, and a model of more than a few goes to S3 as well. */

@@ -1,12 +1,14 @@
+import { hash } from 'node:crypto';
 import { runIdIn } from './calls.ts';
 import type { Ledger } from './ledger.ts';
 import { refusePayload } from './limits.ts';
-import type { Fault, FunctionLimits, Logged } from './types.ts';
+import { type Fault, type FunctionLimits, type FunctionName, type Logged, MAX_INVOKE_BYTES } from './types.ts';
 
 /** What LocalStack's executor says before it invokes a function. */
 export interface Announcement {
   readonly environment: string;
-  readonly function: 'drive' | 'task';
+  readonly function: FunctionName;
+  readonly arn: string;
   readonly role: string;
   readonly bucket?: string;
   readonly event: string;
@@ -32,10 +34,18 @@ export interface Running extends Announcement {
   kill(): void;
 }
 
+/** Who asked for an invocation, and what their role made of that. */
+export interface Origin extends Pick<Logged, 'caller' | 'permissions' | 'refusal'> {
+  readonly tenant?: string;
+}
+
 /** The invocations under way, as the executor reports them. */
 export class Invocations {
   private count = 0;
   private readonly byAppId = new Map<string, Running>();
+
+  /** Of the invocations that came through the gateway, by their events. LocalStack's state machine makes the others. */
+  readonly origins: Map<string, Origin> = new Map();
 
   constructor(private readonly ledger: Ledger) {}
 
@@ -45,22 +55,28 @@ export class Invocations {
   }
 
   /** The executor takes a `signal` as the start of an invocation that is held, and otherwise as the end of its process. */
-  begin(announcement: Announcement, signal: () => void): { orders: Orders; entry: Logged } {
+  begin(announcement: Announcement, origin: Origin, signal: () => void): { orders: Orders; entry: Logged } {
     const { environment, function: target, event } = announcement;
+    const { caller, permissions, refusal, tenant } = origin;
     const bytesSent = Buffer.byteLength(event);
     const invocation = ++this.count;
-    const call = { caller: 'states', service: 'lambda', operation: 'Invoke', target, invocation } as const;
+    const call = { caller, permissions, service: 'lambda', operation: 'Invoke', target, invocation } as const;
     const { entry, scope } = this.ledger.open({ ...call, runId: runIdIn(event), bytesSent });
-    entry.refusal = refusePayload(`the ${target} function's input`, bytesSent);
+    entry.refusal = refusal ?? refusePayload(`the ${target} function's input`, bytesSent, maxBytesOf(entry));
     const { concurrency = Infinity, [target]: limits } = scope?.conditions ?? {};
-    const rule =
-      (scope?.running ?? 0) >= concurrency
+    const rule = refusal
+      ? { fault: 'deny' as const }
+      : (scope?.running ?? 0) >= concurrency
         ? { fault: 'throttle' as const }
         : scope?.faultFor(entry, `${target} ${event}`);
     entry.fault = rule?.fault;
     if (scope) scope.running++;
     if (rule?.fault === 'late') scope?.held.push(signal);
-    const usual = scope?.needsOwnProcesses ? this.firstIdle(`${entry.scope}-${target}`) : environment;
+    const group = [
+      scope?.needsOwnProcesses && `${entry.scope}-${target}`,
+      tenant && `${announcement.bucket}-${tenant}`,
+    ].filter(Boolean);
+    const usual = group.length > 0 ? this.firstIdle(hash('sha1', group.join(), 'hex').slice(0, 12)) : environment;
     const process = /duplicate|late|elsewhere/.test(rule?.fault ?? '') ? `copy${invocation}` : usual;
     this.byAppId.set(process, { ...announcement, entry, kill: signal });
     return { entry, orders: { ...limits, ...rule, invocation, process } };
@@ -82,6 +98,10 @@ export class Invocations {
     entry.status = 200;
     entry.bytesReceived = reply.bytes;
     entry.death = reply.error ?? undefined;
-    entry.refusal ??= refusePayload(`the ${entry.target} function's reply`, reply.bytes);
+    entry.refusal ??= refusePayload(`the ${entry.target} function's reply`, reply.bytes, maxBytesOf(entry));
   }
+}
+
+function maxBytesOf({ caller }: Logged): number | undefined {
+  return caller === 'states' ? undefined : MAX_INVOKE_BYTES;
 }

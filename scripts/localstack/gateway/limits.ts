@@ -105,8 +105,8 @@ export function refuseRequest(call: Call, message: Message): string | undefined 
   return isKeyTooLong ? 'a key is over 1024 bytes' : undefined;
 }
 
-export function refusePayload(what: string, bytes: number): string | undefined {
-  return bytes > MAX_PAYLOAD_BYTES ? `${what} has ${bytes} bytes, over ${MAX_PAYLOAD_BYTES}` : undefined;
+export function refusePayload(what: string, bytes: number, maxBytes: number = MAX_PAYLOAD_BYTES): string | undefined {
+  return bytes > maxBytes ? `${what} has ${bytes} bytes, over ${maxBytes}` : undefined;
 }
 
 export function hasArithmetic({ UpdateExpression = '' }: UpdateItemInput): boolean {

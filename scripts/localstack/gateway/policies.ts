@@ -16,6 +16,8 @@ export interface Need {
   readonly resource: string;
   /** The value of `s3:prefix`. */
   readonly prefix?: string;
+  /** The value of `dynamodb:LeadingKeys`. */
+  readonly leadingKeys?: readonly string[];
 }
 
 const S3_ACTIONS: Readonly<Record<string, string>> = {
@@ -33,26 +35,32 @@ function isLike(patterns: Many, text: string | undefined): boolean {
   return text !== undefined && new RegExp(`^(${escaped.join('|')})$`, 's').test(text);
 }
 
-/** A condition on anything but `s3:prefix` is not understood, and counts against the caller. */
-export function isAllowed(statements: readonly Statement[], { action, resource, prefix }: Need): boolean {
+/** A condition on anything but `s3:prefix` and `dynamodb:LeadingKeys` is not understood, and counts against the caller. */
+export function isAllowed(statements: readonly Statement[], { action, resource, prefix, leadingKeys }: Need): boolean {
   const matching = statements.filter(({ Action, Resource }) => isLike(Action, action) && isLike(Resource, resource));
+  const passes = (operator: string, key: string, like: Many): boolean =>
+    key === 'dynamodb:LeadingKeys'
+      ? operator === 'ForAllValues:StringLike' && Boolean(leadingKeys?.every((each) => isLike(like, each)))
+      : key === 's3:prefix' && /^String(Like|Equals)$/.test(operator) && isLike(like, prefix);
   const holds = ({ Condition = {} }: Statement): boolean =>
     Object.entries(Condition).every(([operator, tests]) =>
-      Object.entries(tests).every(
-        ([key, like]) => key === 's3:prefix' && /^String(Like|Equals)$/.test(operator) && isLike(like, prefix),
-      ),
+      Object.entries(tests).every(([key, like]) => passes(operator, key, like)),
     );
   return matching.every(({ Effect }) => Effect === 'Allow') && matching.some(holds);
 }
 
 /** What IAM asks of a request. `role` gives the account. */
-export function needsOf({ service, operation, target }: Call, message: Message, role: string): Need[] {
+export function needsOf({ service, operation, target, text, region }: Call, message: Message, role: string): Need[] {
+  const account = role.split(':')[4];
+  if (operation === 'Invoke')
+    return [{ action: 'lambda:InvokeFunction', resource: `arn:aws:lambda:${region}:${account}:function:${target}` }];
   if (service === 'dynamodb') {
     const { TableName, RequestItems = {} } = jsonOf<{ TableName?: string; RequestItems?: object }>(message);
-    const region = /Credential=(?:[^/]*\/){2}([^/]+)/.exec(message.headers.authorization ?? '')?.[1];
+    const leadingKeys = Array.from(text.matchAll(/"(?:pk|:partition)":\{"S":"([^"]*)"/g), ([, key]) => key);
     return (TableName ? [TableName] : Object.keys(RequestItems)).map((table) => ({
       action: `dynamodb:${operation}`,
-      resource: `arn:aws:dynamodb:${region}:${role.split(':')[4]}:table/${table}`,
+      resource: `arn:aws:dynamodb:${region}:${account}:table/${table}`,
+      leadingKeys,
     }));
   }
   if (service !== 's3') return [{ action: `${service}:${operation}`, resource: '*' }];
@@ -77,14 +85,45 @@ export function judge(statements: readonly Statement[], needs: readonly Need[]):
   }));
 }
 
+export function firstLacking(role: string, permissions: Logged['permissions']): string | undefined {
+  const lacking = permissions?.find((permission) => !permission.isAllowed);
+  return lacking && `${role} is not authorized to perform: ${lacking.action} on resource: ${lacking.resource}`;
+}
+
+function signedFor(service: string, region = 'us-east-1'): string {
+  return `AWS4-HMAC-SHA256 Credential=test/20000101/${region}/${service}/aws4_request, SignedHeaders=host, Signature=0`;
+}
+
+interface StateMachine {
+  readonly stateMachineArn: string;
+  readonly roleArn: string;
+  readonly definition: string;
+}
+
+/** The state machine whose definition names a function. */
+async function machineCalling(port: number, functionArn: string): Promise<StateMachine | undefined> {
+  const ask = async <T>(operation: string, input: object): Promise<T> => {
+    const headers = {
+      'content-type': 'application/x-amz-json-1.0',
+      'x-amz-target': `AWSStepFunctions.${operation}`,
+      authorization: signedFor('states', functionArn.split(':')[3]),
+    };
+    return jsonOf(await send(port, { method: 'POST', url: '/', headers, body: Buffer.from(JSON.stringify(input)) }));
+  };
+  const { stateMachines } = await ask<{ stateMachines: StateMachine[] }>('ListStateMachines', {});
+  const machines = await Promise.all(
+    stateMachines.map(({ stateMachineArn }) => ask<StateMachine>('DescribeStateMachine', { stateMachineArn })),
+  );
+  return machines.find(({ definition }) => definition.includes(functionArn));
+}
+
 /** The inline policies that the deployment gave a role. */
-export async function statementsOf(port: number, role: string): Promise<Statement[]> {
+async function statementsOf(port: number, role: string): Promise<Statement[]> {
   const ask = async (fields: Record<string, string>): Promise<string> => {
     const form = new URLSearchParams({ ...fields, RoleName: role.replace(/.*\//, ''), Version: '2010-05-08' });
     const headers = {
       'content-type': 'application/x-www-form-urlencoded',
-      authorization:
-        'AWS4-HMAC-SHA256 Credential=test/20000101/us-east-1/iam/aws4_request, SignedHeaders=host, Signature=0',
+      authorization: signedFor('iam'),
     };
     return (await send(port, { method: 'POST', url: '/', headers, body: Buffer.from(String(form)) })).body.toString();
   };
@@ -95,4 +134,35 @@ export async function statementsOf(port: number, role: string): Promise<Statemen
   return replies.flatMap(
     (xml) => JSON.parse(decodeURIComponent(/<PolicyDocument>(.*)<\/PolicyDocument>/s.exec(xml)?.[1] ?? '')).Statement,
   );
+}
+
+/** What a deployment has set up, read once from LocalStack. */
+export class Roles {
+  private readonly policies = new Map<string, Promise<Statement[]>>();
+  private readonly machines = new Map<string, Promise<StateMachine | undefined>>();
+
+  constructor(private readonly port: number) {}
+
+  forget(): void {
+    this.policies.clear();
+    this.machines.clear();
+  }
+
+  policyOf(role: string): Promise<Statement[]> {
+    const statements = this.policies.get(role) ?? statementsOf(this.port, role);
+    this.policies.set(role, statements);
+    return statements;
+  }
+
+  /** LocalStack's state machine calls functions, and starts its next execution, without passing the gateway. */
+  async judgeMachine(functionArn: string, event: string): Promise<Pick<Logged, 'permissions' | 'refusal'>> {
+    if (!this.machines.has(functionArn)) this.machines.set(functionArn, machineCalling(this.port, functionArn));
+    const machine = await this.machines.get(functionArn);
+    if (!machine) return { refusal: `no state machine calls ${functionArn}` };
+    const needs = [{ action: 'lambda:InvokeFunction', resource: functionArn }];
+    if (/"next": ?"continue"/.test(event))
+      needs.push({ action: 'states:StartExecution', resource: machine.stateMachineArn });
+    const permissions = judge(await this.policyOf(machine.roleArn), needs);
+    return { permissions, refusal: firstLacking(machine.roleArn, permissions) };
+  }
 }

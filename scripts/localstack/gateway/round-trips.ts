@@ -5,7 +5,7 @@ export interface Iteration {
   readonly requests: number;
   readonly capacityUnits: number;
   readonly mostRequestsATask: number;
-  /** Drive's requests that waited for one another, and those of the task that had the most such. */
+  /** Drive's requests that waited for one another, and those of the launcher and of the task that had the most such. */
   readonly requestsInSequence: number;
   /** False when a function had to load the job. */
   readonly isWarm: boolean;
@@ -20,25 +20,30 @@ function inSequence(requests: readonly Logged[]): number {
   return count;
 }
 
+/** A launcher reports progress, and looks for a cancellation, beside its tasks. Nothing waits for that. */
+function isReporting({ caller, service }: Logged): boolean {
+  return caller === 'launcher' && service === 'dynamodb';
+}
+
 export function iterationsOf(log: readonly Logged[]): Iteration[] {
   const requests = new Map<number | undefined, Logged[]>();
-  const rounds: Logged[][][] = [];
-  for (const entry of log) {
+  const rounds: Record<string, Logged[][]>[] = [];
+  for (const entry of log.filter((each) => !isReporting(each))) {
     if (entry.operation !== 'Invoke') requests.get(entry.invocation)?.push(entry);
     else {
       const made: Logged[] = [];
       requests.set(entry.invocation, made);
-      if (entry.target === 'drive') rounds.push([]);
-      rounds.at(-1)?.push(made);
+      if (entry.target === 'drive') rounds.push({ drive: [], launcher: [], task: [] });
+      rounds.at(-1)?.[entry.target].push(made);
     }
   }
-  return rounds.map(([drive, ...tasks]) => {
-    const all = [drive, ...tasks].flat();
+  return rounds.map((round) => {
+    const all = Object.values(round).flat(2);
     return {
       requests: all.length,
       capacityUnits: all.reduce((sum, { readUnits, writeUnits }) => sum + readUnits + writeUnits, 0),
-      mostRequestsATask: Math.max(0, ...tasks.map((task) => task.length)),
-      requestsInSequence: inSequence(drive) + Math.max(0, ...tasks.map(inSequence)),
+      mostRequestsATask: Math.max(0, ...round.task.map((task) => task.length)),
+      requestsInSequence: Object.values(round).reduce((sum, each) => sum + Math.max(0, ...each.map(inSequence)), 0),
       isWarm: !all.some(({ target }) => /(driver|worker)\.json$/.test(target)),
     };
   });

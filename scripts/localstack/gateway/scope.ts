@@ -11,12 +11,18 @@ function fits(fault: Fault, { operation, caller }: Logged): boolean {
       return operation === 'BatchGetItem';
     case 'lost-reply':
       return isInvocation || isWrite(operation);
+    case 'expired':
+    case 'offline':
+      return !isInvocation;
     case 'cut':
     case 'hang':
-      return /^(Get(Object|Item)|BatchGetItem|Query|ListObjectsV2)$/.test(operation);
+      return (
+        (isInvocation && fault === 'hang') || /^(Get(Object|Item)|BatchGetItem|Query|ListObjectsV2)$/.test(operation)
+      );
     case 'kill-before':
     case 'kill-after':
       return !isInvocation && caller !== 'cli';
+    case 'inactive':
     case 'hurried':
     case 'cold':
     case 'duplicate':
@@ -43,9 +49,9 @@ export class Scope {
 
   /** True when a function's process may be lost or resized, and so must not be one that other runs use. */
   get needsOwnProcesses(): boolean {
-    const { rules = [], kinds = [], drive, task } = this.conditions;
+    const { rules = [], kinds = [], drive, launcher, task } = this.conditions;
     return (
-      Boolean(drive ?? task) ||
+      Boolean(drive ?? launcher ?? task) ||
       [...kinds, ...rules.map(({ fault }) => fault)].some((it) => /kill|cold|hurried/.test(it))
     );
   }

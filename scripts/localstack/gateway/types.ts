@@ -1,6 +1,7 @@
 /** What tests tell the gateway, and what it tells them. */
 
-export type Caller = 'cli' | 'drive' | 'task' | 'states';
+export type FunctionName = 'drive' | 'launcher' | 'task';
+export type Caller = 'cli' | 'states' | FunctionName;
 
 export type Fault =
   /** Refused as the service refuses too many requests. */
@@ -15,10 +16,16 @@ export type Fault =
   | 'stall'
   /** The connection breaks in the middle of the body. */
   | 'cut'
-  /** The body stops in the middle, and the connection stays open. */
+  /** The body stops in the middle, and the connection stays open. For `Invoke`: the process stands still until the rule's `timeoutSeconds`. */
   | 'hang'
   /** Access is denied. */
   | 'deny'
+  /** The caller's credentials have expired. */
+  | 'expired'
+  /** The connection is closed, with nothing done. */
+  | 'offline'
+  /** For `Invoke`: the function has gone inactive, and is not ready yet. */
+  | 'inactive'
   /** The function's process is killed, before or after the service acts. */
   | 'kill-before'
   | 'kill-after'
@@ -26,7 +33,7 @@ export type Fault =
   | 'hurried'
   /** For `Invoke`: it runs in a new process. */
   | 'cold'
-  /** For `Invoke`: the state machine is told that it failed, and it runs all the same, beside the retry. */
+  /** For `Invoke`: the caller is told that it failed, and it runs all the same, beside the retry. */
   | 'duplicate'
   /** For `Invoke`: a duplicate that starts only when the scope is given new conditions. */
   | 'late'
@@ -45,7 +52,7 @@ export interface Rule {
   readonly skip?: number;
   /** @default every time */
   readonly times?: number;
-  /** How late a `stall` or a `duplicate` is. */
+  /** How late a `stall` or a `duplicate` is, or when an invocation begins to `hang`. */
   readonly delayMs?: number;
   readonly timeoutSeconds?: number;
 }
@@ -64,11 +71,16 @@ export interface Conditions {
   /** Invocations beyond this many at once are throttled. */
   readonly concurrency?: number;
   /**
-   * In place of the deployed settings. With either, even empty, the scope's runs have processes of their own, and an
+   * In place of the deployed settings. With any, even empty, the scope's runs have processes of their own, and an
    * invocation always gets the first of them that is idle.
    */
   readonly drive?: FunctionLimits;
+  readonly launcher?: FunctionLimits;
   readonly task?: FunctionLimits;
+  /** The unreserved concurrency that Lambda reports for the account. */
+  readonly quota?: number;
+  /** Buckets that are in another region than the stack. S3 redirects a request that is signed for the wrong one. */
+  readonly bucketRegions?: Readonly<Record<string, string>>;
   /** Holds functions to their policies on every bucket, and not only on the stack's own. */
   readonly guardsAllBuckets?: boolean;
 }
@@ -80,13 +92,13 @@ export interface FunctionLimits {
   readonly memoryMiB?: number;
 }
 
-/** One request, or one invocation by the state machine. */
+/** One request, or one invocation. */
 export interface Logged {
   readonly caller: Caller;
   /** As in an IAM action: `s3`, `dynamodb`, `states`, `lambda`, `cloudformation`. */
   readonly service: string;
   readonly operation: string;
-  /** `bucket/key`, an item's `pk/sk`, or `drive` or `task` for an invocation. */
+  /** `bucket/key`, an item's `pk/sk`, or the `FunctionName` for an invocation. */
   readonly target: string;
   readonly runId?: string;
   readonly scope?: string;
@@ -106,8 +118,10 @@ export interface Logged {
   death?: string;
   /** Why AWS would not have accepted it. */
   refusal?: string;
-  /** For a function's request: the IAM actions and resources that it needs, and whether its role has them. */
+  /** For a request by a function or the state machine: the IAM actions and resources that it needs, and whether its role has them. */
   permissions?: { readonly action: string; readonly resource: string; readonly isAllowed: boolean }[];
 }
 
 export const MAX_PAYLOAD_BYTES = 256 * 1024;
+/** Of an invocation that does not pass through the state machine. */
+export const MAX_INVOKE_BYTES = 6 * 2 ** 20;

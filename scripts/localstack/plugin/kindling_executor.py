@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import select
+import signal
 import socket
 import subprocess
 import threading
@@ -12,6 +13,7 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
+from localstack.aws.api import CommonServiceException
 from localstack.aws.api.lambda_ import ServiceException, TooManyRequestsException
 from localstack.services.lambda_.invocation.lambda_models import FunctionVersion, InvocationResult
 from localstack.services.lambda_.invocation.runtime_executor import RuntimeExecutor
@@ -27,6 +29,11 @@ class Refusal(InvocationResult):
     def __init__(self, payload: dict[str, str], error: Exception):
         super().__init__(payload["invoke-id"], b"null", False, "")
         self.error = error
+
+
+def function_served_by(event: str) -> str:
+    fields = json.loads(event or "{}")
+    return "task" if "item" in fields else "launcher" if "share" in fields else "drive"
 
 
 class GatewayLink:
@@ -148,17 +155,23 @@ class HostExecutor(RuntimeExecutor):
         link = GatewayLink(
             {
                 "environment": self.name,
-                "function": "task" if "item" in json.loads(event or "{}") else "drive",
+                "function": function_served_by(event),
+                "arn": self.function_version.id.unqualified_arn(),
                 "role": self.function_version.config.role,
                 "bucket": self.env.get("KINDLING_BUCKET"),
                 "event": event,
             }
         )
         fault = link.orders.get("fault")
-        if fault in ("throttle", "error", "deny"):
+        if fault in ("throttle", "inactive", "deny", "error"):
             link.close()
             if fault == "throttle":
                 return Refusal(payload, TooManyRequestsException("Rate Exceeded.", Type="User"))
+            if fault == "inactive":
+                message = "Lambda is initializing your function"
+                return Refusal(payload, CommonServiceException("CodeArtifactUserPendingException", message, 409))
+            if fault == "deny":
+                return Refusal(payload, CommonServiceException("AccessDeniedException", "Access Denied", 403))
         elif fault in ("duplicate", "late"):
             threading.Thread(target=self.run_aside, args=(event, link), daemon=True).start()
         else:
@@ -170,6 +183,9 @@ class HostExecutor(RuntimeExecutor):
     def run(self, process: NodeProcess, event: str, link: GatewayLink, release: Callable[[], None]) -> tuple[bytes, bool]:
         if link.orders.get("fault") in ("stall", "duplicate"):
             time.sleep(link.orders.get("delayMs", 300) / 1000)
+        if link.orders.get("fault") == "hang":
+            stop = threading.Timer(link.orders.get("delayMs", 0) / 1000, process.process.send_signal, [signal.SIGSTOP])
+            stop.start()
         reply = process.call(event, link.orders.get("timeoutSeconds", self.function_version.config.timeout), link)
         release()
         body = json.dumps(reply["body"], separators=(",", ":")).encode()

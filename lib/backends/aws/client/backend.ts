@@ -124,7 +124,7 @@ export class AwsBackend implements Backend {
   }
 
   events(runId: string, cursor: number): Promise<EventPage> {
-    return this.services.journal(runId).events(cursor);
+    return this.services.live(runId).after(cursor, (page) => this.services.journal(runId).events(page));
   }
 
   async resultJson(runId: string): Promise<string> {

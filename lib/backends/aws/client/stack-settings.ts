@@ -10,6 +10,7 @@ export interface StackSettings {
   readonly logRetentionDays?: number;
   readonly readBuckets?: readonly string[];
   readonly writeBuckets?: readonly string[];
+  readonly pinPartitions?: boolean;
   readonly removalPolicy?: 'retain' | 'destroy';
 }
 
@@ -31,6 +32,7 @@ const READERS: { readonly [Name in keyof StackSettings]-?: (text: string, name: 
   logRetentionDays: oneOf(RETENTION_DAYS),
   readBuckets: bucketNames,
   writeBuckets: bucketNames,
+  pinPartitions: oneOf([true, false]),
   removalPolicy: oneOf(['retain', 'destroy']),
 };
 

@@ -3,9 +3,9 @@ import { Superseded } from '../../../driver/journal/journal.ts';
 import { type Environment, useEnvironment } from '../../../runs/environment.ts';
 import { plainReport } from '../../../runs/record.ts';
 import { addUsage } from '../../../runs/usage.ts';
-import { describeDriveDeath, describeMachineFault, STARVED } from '../deaths.ts';
+import { describeDriveDeath, describeLauncherDeath, describeMachineFault, STARVED } from '../deaths.ts';
 import { DAY_MS, nextExecution, RUN_LIFETIME_DAYS, runFolder } from '../layout.ts';
-import { type DriveEvent, type DriveState, INLINE_RETRIES, THROTTLED } from '../protocol.ts';
+import { type DriveEvent, type DriveState, LAUNCHER_RETRIES, refusalIn } from '../protocol.ts';
 import { CellTable } from '../services/cell-table.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import type { Services } from '../services/services.ts';
@@ -16,7 +16,7 @@ import { type HandBack, StepSequencer } from './step-sequencer.ts';
 import { WarmRuns } from './warm-runs.ts';
 
 /** Drive, the Choice after it, and the states that it leads to, a Map's items aside. */
-const TRANSITIONS = { inline: 3, distributed: 3, drive: 2, continue: 4, succeed: 3, fail: 3 } as const;
+const TRANSITIONS = { stage: 3, drive: 2, continue: 4, succeed: 3, fail: 3 } as const;
 /** A second Drive of the same run is ahead. Past this, the state machine's retries wait for it to finish. */
 const MAX_RELOADS = 2;
 const MAX_STARVED_MS = 3_600_000;
@@ -45,8 +45,12 @@ export class DriveFunction {
     const input = { ...state, history: historyAfter(event) };
     if (input.driveError) return this.end(input, failure(describeDriveDeath(input.driveError)));
     if (input.machineError) return this.end(input, failure(describeMachineFault(input.machineError)));
-    const throttled = input.replies?.filter(({ error }) => error === THROTTLED).length ?? 0;
-    const isStarved = throttled === input.replies?.length;
+    const { replies = [] } = input;
+    const isFruitless = replies.length > 0 && !replies.some(({ outcomes, handover }) => outcomes ?? handover);
+    // What a dead launcher left undone goes into the next round. The run fails once a round achieves nothing.
+    const dead = isFruitless && replies.find(({ error }) => error && !refusalIn(error));
+    if (dead) return this.end(input, failure(describeLauncherDeath(dead)));
+    const isStarved = isFruitless && replies.some(({ error }) => error);
     // A fresh execution has no replies to go by.
     const carried = isStarved || input.next === 'continue' ? input.starvedSinceMs : undefined;
     const starvedSinceMs = carried ?? (isStarved ? startedAtMs : undefined);
@@ -55,7 +59,8 @@ export class DriveFunction {
     const { meter } = this.services;
     meter.take();
     meter.add(input.usage ?? {});
-    meter.add({ stateTransitions: retries + throttled * (INLINE_RETRIES.throttled + 2) });
+    meter.add({ stateTransitions: retries });
+    for (const { usage } of replies) meter.add(usage ?? { stateTransitions: LAUNCHER_RETRIES.refused + 2 });
     const { run, outcome } = await this.drive(input, invocation);
     if (!outcome) return { ...identity(input), next: run.record.status === 'succeeded' ? 'succeed' : 'fail' };
     meter.add(invocationUsage(invocation, startedAtMs, TRANSITIONS['status' in outcome ? 'succeed' : outcome.next]));
@@ -106,8 +111,8 @@ export class DriveFunction {
     const { services } = this;
     const [record, kit] = await Promise.all([services.records.get(runId), services.readKit('driver', runId)]);
     const scratch = services.scratch(kit);
-    const sequencer = new StepSequencer(scratch, record.settings.parallelism, record.settings.envNames.length > 0);
-    const driver = new JobRunner({
+    const sequencer = new StepSequencer(services.rounds(runId), record.settings, () => driver.session.journal.pages);
+    const driver: JobRunner = new JobRunner({
       record,
       script: kit.script,
       scratch,

@@ -1,24 +1,17 @@
-import { hash } from 'node:crypto';
-import { asBuffer } from '../../../codec/bytes.ts';
+import { isDeepStrictEqual } from 'node:util';
 import type { Round, Sequencer } from '../../../driver/ports.ts';
 import type { TaskOutcome } from '../../../plan/stage.ts';
-import type { Scratch } from '../../../storage/scratch.ts';
-import { type DriveState, type TaskOrders, THROTTLED } from '../protocol.ts';
+import type { RunSettings } from '../../../runs/record.ts';
+import { type DriveState, type LauncherRound, refusalIn, THROTTLED } from '../protocol.ts';
+import type { RoundStore } from '../services/round-store.ts';
+import { launcherCount, sharesOf, TASKS_PER_LAUNCHER, toRanges } from '../shares.ts';
 import { isHistoryFull } from './history.ts';
 import type { Invocation } from './invocation.ts';
-import { gatherOutcomes } from './outcomes.ts';
 
-/** An inline Map runs 40 items at a time, and its results share one payload of 256 KiB. */
-const INLINE_CONCURRENCY = 40;
-const MAX_INLINE_ITEMS = 200;
-const REPLY_BYTES = 160 * 1024;
 const INLINE_PLAN_BYTES = 12 * 1024;
-/** A Distributed Map's results must fit in a payload too, even when they are discarded. A wider stage takes several rounds. */
-const MAX_WIDE_ITEMS = 10_000;
 
 /** What Drive hands back to the state machine, beyond the run's identity. */
-export type HandBack = Pick<DriveState, 'orders' | 'concurrency' | 'items' | 'itemsKey'> &
-  Required<Pick<DriveState, 'next'>>;
+export type HandBack = Pick<DriveState, 'round' | 'shares'> & Required<Pick<DriveState, 'next'>>;
 
 /** Runs rounds by suspending the driver and handing them to the state machine. */
 export class StepSequencer implements Sequencer {
@@ -30,10 +23,10 @@ export class StepSequencer implements Sequencer {
   private wake: (() => void) | undefined;
 
   constructor(
-    private readonly scratch: Scratch,
-    private readonly parallelism: number,
-    /** The run has `--env` values. A closure may have captured one, so its plans stay out of the execution's history. */
-    private readonly hasSecrets = false,
+    private readonly store: RoundStore,
+    private readonly settings: Pick<RunSettings, 'parallelism' | 'attempts' | 'envNames'>,
+    /** How many pages the journal has. */
+    private readonly pages: () => number,
   ) {}
 
   /** Lets the driver run for one invocation, and resolves when it has to wait for the state machine. */
@@ -49,32 +42,21 @@ export class StepSequencer implements Sequencer {
   }
 
   async run(round: Round): Promise<TaskOutcome[] | undefined> {
-    const { replies = [], history, concurrency = this.parallelism } = this.input;
-    const attempts = round.attempts.slice(0, MAX_WIDE_ITEMS);
-    if (this.hasStarted(round.step)) return gatherOutcomes(round.step, attempts, replies, this.scratch);
-    if (isHistoryFull(history)) return this.wait({ next: 'continue' });
-    const count = attempts.length;
-    const isInline = count <= MAX_INLINE_ITEMS && Math.min(count, this.parallelism) <= INLINE_CONCURRENCY;
-    const wasThrottled = replies.some(({ error }) => error === THROTTLED);
-    const cap = wasThrottled ? Math.ceil(concurrency / 2) : this.parallelism;
-    const common = { concurrency: isInline ? Math.min(cap, INLINE_CONCURRENCY) : cap };
-    if (isInline)
-      return this.wait({
-        ...common,
-        next: 'inline',
-        orders: await this.orders(round, Math.floor(REPLY_BYTES / count)),
-        items: attempts,
-      });
-    const items = this.scratch.pathOf(`items/${round.step}.json`);
-    const [wide] = await Promise.all([
-      this.orders(round, 0),
-      this.scratch.storage.write(items, Buffer.from(JSON.stringify(attempts))),
-    ]);
-    return this.wait({ ...common, next: 'distributed', orders: wide, itemsKey: items.split('/').slice(3).join('/') });
+    const { replies = [], history } = this.input;
+    if (this.hasStarted(round.step)) {
+      const lists = replies.flatMap(({ outcomes }) => (outcomes ? this.store.open<TaskOutcome[]>(outcomes) : []));
+      return (await Promise.all(lists)).flat();
+    }
+    // A fresh execution would not know of the tasks that are running, so it waits for them while there is room.
+    const hasRunning = replies.some(({ handover }) => handover);
+    if (isHistoryFull(hasRunning ? history / 2 : history)) return this.wait({ next: 'continue' });
+    const described = await this.describe(round);
+    const shares = sharesOf(described).flatMap(({ attempts }, share) => (attempts.length > 0 ? share : []));
+    return this.wait({ next: 'stage', round: described, shares });
   }
 
   hasStarted(step: number): boolean {
-    return this.input.orders?.step === step;
+    return this.input.round?.step === step;
   }
 
   /** Lambda cannot stop an invocation. One that ends late is simply never recorded. */
@@ -98,12 +80,39 @@ export class StepSequencer implements Sequencer {
     });
   }
 
-  private async orders({ step, plan }: Round, inlineLimit: number): Promise<TaskOrders> {
-    const { runId, resumes } = this.input;
-    if (plan.length <= INLINE_PLAN_BYTES && !this.hasSecrets)
-      return { runId, resumes, step, inlineLimit, plan: { base64: asBuffer(plan).toString('base64') } };
-    const key = `plans/${hash('sha1', plan, 'hex')}`;
-    await this.scratch.storage.write(this.scratch.pathOf(key), plan);
-    return { runId, resumes, step, inlineLimit, plan: { key } };
+  private async describe({ step, stage, plan, attempts, cachedBytes }: Round): Promise<LauncherRound> {
+    const { runId, resumes, replies = [], round: last } = this.input;
+    const { parallelism, envNames, attempts: maxAttempts } = this.settings;
+    // A closure may have captured an `--env` value, which must stay out of the execution's history.
+    const hasSecrets = envNames.length > 0;
+    const enclosed = await this.store.enclose(plan, hasSecrets ? 0 : INLINE_PLAN_BYTES);
+    const isSameStage = last?.stage === stage && isDeepStrictEqual(last.plan, enclosed);
+    const concurrency = this.concurrency();
+    return {
+      runId,
+      resumes,
+      plan: enclosed,
+      step,
+      stage,
+      page: this.pages(),
+      attempts: toRanges(attempts),
+      launchers: launcherCount(Math.min(attempts.length, concurrency)),
+      concurrency,
+      slots: parallelism,
+      maxAttempts,
+      usesCache: cachedBytes > 0,
+      allowsBackups: false,
+      hasSecrets,
+      handovers: isSameStage ? replies.flatMap(({ handover }) => handover ?? []) : [],
+    };
+  }
+
+  /** Launchers use concurrency too. When Lambda turns them or all their tasks away, there are fewer in the next round. */
+  private concurrency(): number {
+    const { parallelism } = this.settings;
+    const { replies = [], round } = this.input;
+    const wasStarved = replies.some(({ error }) => refusalIn(error) === THROTTLED);
+    const wanted = (round?.concurrency ?? parallelism) * (wasStarved ? 1 / 4 : 2);
+    return Math.min(parallelism, Math.max(TASKS_PER_LAUNCHER, Math.ceil(wanted)));
   }
 }

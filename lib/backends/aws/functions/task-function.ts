@@ -7,30 +7,28 @@ import { plainCodec } from '../../../codec/codec.ts';
 import type { Attempt, StagePlan, TaskOutcome } from '../../../plan/stage.ts';
 import { type Environment, useEnvironment } from '../../../runs/environment.ts';
 import { addUsage } from '../../../runs/usage.ts';
-import { Scratch } from '../../../storage/scratch.ts';
 import { TaskWorker } from '../../../worker/worker.ts';
-import { scratchFolder } from '../layout.ts';
-import { outcomeKey, type TaskEvent, type TaskOrders, type TaskReply } from '../protocol.ts';
+import type { TaskEvent, TaskReply, TaskRound } from '../protocol.ts';
 import { CellTable } from '../services/cell-table.ts';
+import type { RoundStore } from '../services/round-store.ts';
 import type { Services } from '../services/services.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
-import { deadAttempt, storedOutcome } from './outcomes.ts';
 import { WarmRuns } from './warm-runs.ts';
+
+/** Lambda takes a reply of 6 MB, in base64. */
+const MAX_REPLY_BYTES = 2 ** 20;
 
 interface WarmRun {
   readonly resumes: number;
   readonly env: Environment;
   readonly worker: TaskWorker;
-  readonly scratch: Scratch;
-  lastPlan?: { readonly key: string; readonly plan: StagePlan };
+  lastPlan?: { readonly name: string; readonly plan: StagePlan };
 }
 
 interface Ending {
   readonly outcome: TaskOutcome;
   /** The task's code threw outside its own promise, or waits for ever. */
   readonly hasCrashed?: boolean;
-  /** The outcome may hold one of the run's `--env` values, so it stays out of the execution's history. */
-  readonly hasSecrets?: boolean;
 }
 
 /** The Task function: one invocation is one attempt at one partition. */
@@ -44,41 +42,29 @@ export class TaskFunction {
     divertWarnings();
   }
 
-  async handle({ orders, item, retries, death }: TaskEvent, invocation: Invocation): Promise<TaskReply> {
+  async handle({ round, item, id, replyByMs }: TaskEvent, invocation: Invocation): Promise<TaskReply> {
     const startedAtMs = billedSinceMs();
-    const { s3, bucket, meter } = this.services;
-    const scratch = new Scratch(s3, scratchFolder(bucket, orders.runId));
+    const { meter } = this.services;
     meter.take();
-    if (death && (await storedOutcome(scratch, orders.step, item.partition))) return { item, retries };
-    const { outcome, hasCrashed, hasSecrets }: Ending = death
-      ? { outcome: deadAttempt(item, death) }
-      : await this.attempt(orders, item);
-    // In a Distributed Map, where no outcome is inline, starting the item's execution is a transition too.
-    const transitions = retries + (orders.inlineLimit === 0 ? 2 : 1);
-    const usage = addUsage(
-      addUsage(meter.take(), outcome.usage ?? {}),
-      invocationUsage(invocation, startedAtMs, transitions),
-    );
+    const { outcome, hasCrashed } = await this.attempt(round, item);
+    const usage = addUsage(addUsage(meter.take(), outcome.usage ?? {}), invocationUsage(invocation, startedAtMs, 0));
     const bytes = plainCodec.encode({ ...outcome, usage });
-    if (!hasCrashed && !hasSecrets && (bytes.length * 4) / 3 <= orders.inlineLimit)
-      return { item, retries, outcome: asBuffer(bytes).toString('base64') };
-    await s3.write(
-      scratch.pathOf(outcomeKey(orders.step, item.partition, outcome.output ? 'output' : 'failure')),
-      plainCodec.encode({ ...outcome, usage: addUsage(usage, { s3Writes: 1 }) }),
-    );
-    // The failed task's code may still be running, so the process must not serve another. Drive finds the outcome.
+    if (!hasCrashed && bytes.length <= MAX_REPLY_BYTES && Date.now() < replyByMs)
+      return { outcome: asBuffer(bytes).toString('base64') };
+    await this.services.rounds(round.runId).storeOutcome(id, { ...outcome, usage: addUsage(usage, { s3Writes: 1 }) });
+    // The failed task's code may still be running, so the process must not serve another. The launcher finds the outcome.
     if (hasCrashed) process.exit(1);
-    return { item, retries };
+    return {};
   }
 
-  private async attempt(orders: TaskOrders, item: Attempt): Promise<Ending> {
+  private async attempt(round: TaskRound, item: Attempt): Promise<Ending> {
     let run: WarmRun;
     let plan: StagePlan;
     try {
-      const warm = this.runs.take(orders.runId);
-      if (warm?.resumes !== orders.resumes) warm?.worker.close();
-      run = warm?.resumes === orders.resumes ? warm : await this.join(orders);
-      plan = await planOf(run, orders);
+      const warm = this.runs.take(round.runId);
+      if (warm?.resumes !== round.resumes) warm?.worker.close();
+      run = warm?.resumes === round.resumes ? warm : await this.join(round);
+      plan = await planOf(run, round, this.services.rounds(round.runId));
     } catch (error) {
       const message = `the task could not load the job: ${messageOf(error)}`;
       return {
@@ -89,11 +75,11 @@ export class TaskFunction {
     const { worker } = run;
     if (worker.isCrowded) this.runs.trim(0);
     const outcome = await unlessStuck(worker.run(plan, item), () => worker.failAsStuck());
-    this.runs.keep(orders.runId, run);
-    return { outcome, hasCrashed: worker.hasCrashed, hasSecrets: Object.keys(run.env).length > 0 };
+    this.runs.keep(round.runId, run);
+    return { outcome, hasCrashed: worker.hasCrashed };
   }
 
-  private async join({ runId, resumes }: TaskOrders): Promise<WarmRun> {
+  private async join({ runId, resumes }: TaskRound): Promise<WarmRun> {
     const { services } = this;
     const kit = await services.readKit('worker', runId);
     const scratch = services.scratch(kit);
@@ -105,17 +91,12 @@ export class TaskFunction {
       spillFolder: this.spillFolder,
       meter: services.meter,
     });
-    return { resumes, env: kit.env, worker, scratch };
+    return { resumes, env: kit.env, worker };
   }
 }
 
-async function planOf(run: WarmRun, { plan }: TaskOrders): Promise<StagePlan> {
-  if ('base64' in plan) return plainCodec.decode(Buffer.from(plan.base64, 'base64'));
-  if (run.lastPlan?.key !== plan.key) {
-    run.lastPlan = {
-      key: plan.key,
-      plan: plainCodec.decode(await run.scratch.storage.read(run.scratch.pathOf(plan.key))),
-    };
-  }
+async function planOf(run: WarmRun, { plan }: TaskRound, store: RoundStore): Promise<StagePlan> {
+  if (!('name' in plan)) return store.open(plan);
+  if (run.lastPlan?.name !== plan.name) run.lastPlan = { name: plan.name, plan: await store.open(plan) };
   return run.lastPlan.plan;
 }

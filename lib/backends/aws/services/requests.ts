@@ -47,11 +47,11 @@ export function nameOf(error: unknown): string {
   return error instanceof Error ? error.name : '';
 }
 
-function isThrottling(error: unknown): boolean {
+export function isThrottling(error: unknown): boolean {
   return statusOf(error) === 429 || THROTTLING_NAMES.test(nameOf(error));
 }
 
-function isTransient(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   return (
     (statusOf(error) ?? 0) >= 500 || TRANSIENT_NAMES.test(nameOf(error)) || TRANSIENT_CODES.test(codeOf(error) ?? '')
   );

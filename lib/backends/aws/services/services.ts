@@ -6,10 +6,12 @@ import { Meter } from '../../../runs/usage.ts';
 import { RoutedStorage } from '../../../storage/routed.ts';
 import { Scratch } from '../../../storage/scratch.ts';
 import type { Storage } from '../../../storage/storage.ts';
-import { runFolder, scratchFolder } from '../layout.ts';
+import { dataFolder, runFolder, scratchFolder } from '../layout.ts';
 import { Table } from './dynamo.ts';
 import { JournalTable } from './journal-table.ts';
+import { LiveEvents } from './live-events.ts';
 import type { Connection } from './requests.ts';
+import { RoundStore } from './round-store.ts';
 import { RunRecords } from './run-records.ts';
 import { openS3 } from './s3.ts';
 import { localChanges, type Upload, UploadedFiles } from './uploaded-files.ts';
@@ -26,7 +28,7 @@ export interface RunKit {
 export const SIDES = ['driver', 'worker'] as const;
 type Side = (typeof SIDES)[number];
 
-/** A stack's bucket and table, as the CLI and both functions use them. */
+/** A stack's bucket and table, as the CLI and the functions use them. */
 export class Services {
   readonly meter: Meter = new Meter();
   readonly s3: Storage;
@@ -56,13 +58,21 @@ export class Services {
     return new JournalTable(this.table, this.s3, this.bucket, runId);
   }
 
+  live(runId: string): LiveEvents {
+    return new LiveEvents(this.table, this.s3, this.bucket, runId);
+  }
+
+  rounds(runId: string): RoundStore {
+    return new RoundStore(this.s3, this.bucket, runId);
+  }
+
   scratch({ run, uploads }: RunKit): Scratch {
     return new Scratch(
       new RoutedStorage(
         new UploadedFiles(uploads, this.s3, localChanges(runFolder(this.bucket, run.runId))),
         async () => this.s3,
       ),
-      scratchFolder(this.bucket, run.runId),
+      dataFolder(this.bucket, run.runId),
       run.runId,
       (other) => scratchFolder(this.bucket, other),
     );

@@ -1,0 +1,62 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
+import type { TaskOutcome } from '../../../plan/stage.ts';
+import { masked, useEnvironment } from '../../../runs/environment.ts';
+import type { RunEvent } from '../../../runs/events.ts';
+import { TaskLogBudget } from '../../../runs/task-logs.ts';
+import type { LaunchEvent } from '../protocol.ts';
+import type { Services } from '../services/services.ts';
+
+const MIN_INTERVAL_MS = 1000;
+/** A round's launchers share one item, so together they write no more often than this. */
+const INTERVAL_PER_LAUNCHER_MS = 100;
+
+/** A launcher's link to the people watching: it publishes finished tasks, and learns that the run was cancelled. */
+export class Reporter {
+  private readonly id = randomUUID();
+  private readonly logs = new TaskLogBudget();
+  private readonly unpublished: RunEvent[] = [];
+  private secretNames: readonly string[] | undefined;
+
+  constructor(
+    private readonly services: Services,
+    private readonly event: LaunchEvent,
+  ) {}
+
+  add(outcome: TaskOutcome): void {
+    const { stage } = this.event.round;
+    const { partition, attempt, stats, failure } = outcome;
+    const atMs = Date.now();
+    for (const line of this.logs.admit(stage, outcome))
+      if (line.kind === 'task-log') this.unpublished.push({ atMs, ...line });
+    const error = failure && { message: failure.message, stack: failure.stack };
+    this.unpublished.push({ atMs, kind: 'task', stage, partition, attempt, stats, error });
+  }
+
+  /** Resolves when the run is no longer going, or once `signal` is aborted. A short round makes no request here. */
+  async whileRunning(signal: AbortSignal): Promise<void> {
+    const { runId, resumes, launchers } = this.event.round;
+    const intervalMs = Math.max(MIN_INTERVAL_MS, launchers * INTERVAL_PER_LAUNCHER_MS);
+    while (await setTimeout(intervalMs, true, { signal }).catch(() => false)) {
+      // Neither request is worth failing a round for.
+      const [record] = await Promise.allSettled([this.services.records.get(runId), this.publish()]);
+      if (record.status === 'fulfilled' && (record.value.status !== 'running' || record.value.resumes !== resumes))
+        return;
+    }
+  }
+
+  private async publish(): Promise<void> {
+    const { round, share } = this.event;
+    if (this.unpublished.length === 0) return;
+    this.secretNames ??= round.hasSecrets ? await this.loadSecrets() : [];
+    const names = this.secretNames;
+    const events = this.unpublished.splice(0).map((event) => masked(event, names));
+    await this.services.live(round.runId).publish({ page: round.page, share, id: this.id }, events);
+  }
+
+  private async loadSecrets(): Promise<string[]> {
+    const { env } = await this.services.readKit('worker', this.event.round.runId);
+    useEnvironment(env);
+    return Object.keys(env);
+  }
+}
