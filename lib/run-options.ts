@@ -3,6 +3,7 @@ import type { LaunchRequest, RunRequest } from './backends/backend.ts';
 import type { BackendOptions } from './backends/open.ts';
 import { messageOf, requireInteger, show, UsageError } from './base/errors.ts';
 import { readEnvironment } from './runs/environment.ts';
+import { BACKUP_POLICIES, type BackupPolicy } from './runs/record.ts';
 
 const MIB = 2 ** 20;
 const DEFAULT_ATTEMPTS = 4;
@@ -30,6 +31,8 @@ export interface RunOptions extends BackendOptions {
   readonly maxCost?: number;
   /** In seconds. A local attempt that runs longer fails. On AWS the stack's time-out applies instead. */
   readonly taskTimeout?: number;
+  /** Second attempts at stragglers. `safe` leaves out stages that may have effects outside Kindling. @default 'safe' */
+  readonly backups?: BackupPolicy;
   /** Names of this process's environment variables, which the driver and tasks then have on AWS too. */
   readonly env?: readonly string[];
   /** Resolves as soon as the run is under way, and leaves it going. */
@@ -42,7 +45,9 @@ export interface RunOptions extends BackendOptions {
 
 /** The options that `resume` shares with a new run, checked and in the engine's units. */
 export function toLaunchRequest(options: RunOptions): LaunchRequest {
-  const { on = 'local', maxCost, taskTimeout } = options;
+  const { on = 'local', maxCost, taskTimeout, backups } = options;
+  if (backups !== undefined && !BACKUP_POLICIES.includes(backups))
+    throw new UsageError(`--backups must be one of ${BACKUP_POLICIES.join(', ')}, not ${show(backups)}`);
   if (maxCost !== undefined && !(Number.isFinite(maxCost) && maxCost > 0))
     throw new UsageError(`--max-cost must be a number of dollars above 0, not ${show(maxCost)}`);
   if (
@@ -56,6 +61,7 @@ export function toLaunchRequest(options: RunOptions): LaunchRequest {
     parallelism: whole('--parallelism', options.parallelism, 1, on === 'local' ? MAX_THREADS : MAX_INVOCATIONS),
     memoryBytes: whole('--memory', options.memory, 1, 2 ** 20, MIB),
     maxCostUsd: maxCost,
+    backups,
     taskTimeoutMs: on === 'local' && taskTimeout ? Math.ceil(taskTimeout * 1000) : undefined,
     env: readEnvironment(strings('env', options.env)),
     detach: options.detach === true,

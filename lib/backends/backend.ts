@@ -101,7 +101,7 @@ export type Sizing = Pick<
 >;
 
 export function newRecord(backend: BackendName, request: RunRequest, sizing: Sizing, nowMs: number): RunRecord {
-  const { job, args, seed, attempts, maxCostUsd, taskTimeoutMs, env } = request;
+  const { job, args, seed, attempts, maxCostUsd, taskTimeoutMs, backups, env } = request;
   const envNames = Object.keys(env);
   const { reused } = request;
   // With other numbers of partitions, no stage would match.
@@ -118,6 +118,7 @@ export function newRecord(backend: BackendName, request: RunRequest, sizing: Siz
       attempts,
       maxCostUsd,
       taskTimeoutMs,
+      backups,
       envNames,
       reuse: reused?.runId,
       ...sizing,

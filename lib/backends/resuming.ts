@@ -27,6 +27,7 @@ export function planResumption(record: RunRecord, request: LaunchRequest, nowMs:
       parallelism: request.parallelism ?? settings.parallelism,
       memoryBytes: request.memoryBytes ?? settings.memoryBytes,
       taskTimeoutMs: request.taskTimeoutMs ?? settings.taskTimeoutMs,
+      backups: request.backups ?? settings.backups,
       envNames: [...new Set([...settings.envNames, ...Object.keys(request.env)])],
     },
   };

@@ -16,6 +16,7 @@ const FLAGS = {
   'max-result': { type: 'string' },
   'max-cost': { type: 'string' },
   'task-timeout': { type: 'string' },
+  backups: { type: 'string' },
   seed: { type: 'string' },
   reuse: { type: 'string' },
   env: { type: 'string', multiple: true },
@@ -30,7 +31,7 @@ const FLAGS = {
 type Flag = keyof typeof FLAGS;
 
 const COMMON_FLAGS: readonly Flag[] = ['on', 'stack', 'json', 'quiet', 'help', 'version'];
-const LAUNCH_FLAGS: readonly Flag[] = ['detach', 'parallelism', 'memory', 'max-cost', 'task-timeout', 'env'];
+const LAUNCH_FLAGS: readonly Flag[] = ['detach', 'parallelism', 'memory', 'max-cost', 'task-timeout', 'backups', 'env'];
 const JOB_FLAGS: readonly Flag[] = [...LAUNCH_FLAGS, 'attempts', 'max-result', 'reuse', 'seed'];
 
 interface Grammar {
@@ -95,6 +96,7 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
       maxResult: number('max-result'),
       maxCost: number('max-cost'),
       taskTimeout: number('task-timeout'),
+      backups: text('backups') as RunOptions['backups'],
       seed: number('seed'),
       reuse: text('reuse'),
       env: given.get('env'),

@@ -32,6 +32,7 @@ Flags of a job and of resume:
   --memory MB                 a worker's budget, past which it spills to disk
   --max-cost USD              stop, resumably, before the first stage past this cost
   --task-timeout SECONDS      fail a local attempt that runs longer (default: no limit)
+  --backups safe|all|off      second attempts at stragglers (default: safe, where no effect repeats)
   --env NAME                  give the job this environment variable; may be repeated
 
 Flags of a job:

@@ -39,13 +39,16 @@ export interface Round {
   readonly attempts: readonly Attempt[];
   /** The size of the caches that the stage uses: 0 without any, and infinite while one is still being filled. */
   readonly cachedBytes: number;
+  /** A straggler may get its next attempt while it is still running. The first to succeed is the one to report. */
+  readonly allowsBackups: boolean;
 }
 
 export interface Sequencer {
   /**
    * Resolves to the outcomes of one or more of the stage's attempts; the driver then asks again for what is left,
-   * and an attempt that is still running is not started twice. It resolves to nothing after the driver has been
-   * suspended, since the journal may have moved on meanwhile.
+   * and an attempt that is still running is not started twice. Outcomes of later attempts than those asked for
+   * count too, in their order. It resolves to nothing after the driver has been suspended, since the journal may have
+   * moved on meanwhile.
    */
   run(round: Round): Promise<readonly TaskOutcome[] | undefined>;
   /** True when an earlier driver is known to have started the round of this step. */

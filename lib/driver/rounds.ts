@@ -50,9 +50,14 @@ interface RoundRecord extends StageRecord {
 
 type KeptOutcome = Omit<TaskOutcome, 'logs' | 'stats'>;
 
+/** A sequencer may go beyond the attempt that is pending, with a retry or a backup of its own. */
+function isAwaited(pending: ReadonlyMap<number, number>, { partition, attempt }: Attempt): boolean {
+  return attempt >= (pending.get(partition) ?? Infinity);
+}
+
 /** An attempt that is no longer awaited keeps only its usage. */
-function keptOf({ partition, attempt, output, failure, usage }: TaskOutcome, isAwaited: boolean): KeptOutcome {
-  return { partition, attempt, ...(isAwaited && (output ? { output } : { failure })), ...(usage && { usage }) };
+function keptOf({ partition, attempt, output, failure, usage }: TaskOutcome, isWanted: boolean): KeptOutcome {
+  return { partition, attempt, ...(isWanted && (output ? { output } : { failure })), ...(usage && { usage }) };
 }
 
 export function labelOf({ name, site }: Recipe['summary']): string {
@@ -109,7 +114,13 @@ export class Rounds {
 
   private async runRounds(request: StageRequest, plan: StagePlan, origin: string): Promise<Map<number, TaskOutput>> {
     const { journal, scratch, settings } = this.session;
-    const common = { stage: plan.stage, plan: plainCodec.encode(plan), cachedBytes: cachedBytesOf(plan) };
+    const allowsBackups = settings.backups === 'all' || (settings.backups !== 'off' && !request.hasEffects);
+    const common = {
+      stage: plan.stage,
+      plan: plainCodec.encode(plan),
+      cachedBytes: cachedBytesOf(plan),
+      allowsBackups,
+    };
     const pending = new Map(request.partitions.map((partition) => [partition, 0]));
     const failures = new Map<number, number>();
     const outputs = new Map<number, TaskOutput>();
@@ -124,7 +135,9 @@ export class Rounds {
       for (const { partition, attempt, output, failure, usage } of round.outcomes) {
         this.progress.attempts++;
         if (usage) addUsage(this.progress.usage, usage);
-        if (pending.get(partition) !== attempt) continue;
+        if (!isAwaited(pending, { partition, attempt })) continue;
+        // The original that a backup overtook never reports.
+        this.progress.attempts += attempt - (pending.get(partition) as number);
         if (output) {
           outputs.set(partition, output);
           pending.delete(partition);
@@ -174,7 +187,7 @@ export class Rounds {
         const error = failure && { message: failure.message, stack: failure.stack };
         journal.report({ kind: 'task', stage, partition, attempt, stats, error });
       }
-      const kept = outcomes.map((outcome) => keptOf(outcome, pending.get(outcome.partition) === outcome.attempt));
+      const kept = outcomes.map((outcome) => keptOf(outcome, isAwaited(pending, outcome)));
       const record = { origin, ordinal, resumes: ports.record.resumes, logged: this.logs.spent, outcomes: kept };
       return journal.record(signature, record, { key });
     }

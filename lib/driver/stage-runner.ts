@@ -6,6 +6,7 @@ import type { Action, TaskOutput } from '../plan/stage.ts';
 import type { StageBuilder } from '../plan/stage-builder.ts';
 import { keysOfBlobs } from '../storage/scratch.ts';
 import type { StoringStage } from './datasets.ts';
+import { mayHaveEffects } from './effects.ts';
 import { Recovery } from './recovery.ts';
 import { type FinishedStage, labelOf, Rounds, type StageRecord } from './rounds.ts';
 import type { Session } from './session.ts';
@@ -97,7 +98,13 @@ export class StageRunner {
     };
     const names = builder.members.map(({ name }) => name).filter((name, at, all) => name !== all[at - 1]);
     const summary = { name: call.name, site: call.site, operators: names.slice(0, MAX_OPERATORS_SHOWN) };
-    return { plan, inputs: builder.inputs, partitions, summary };
+    return {
+      plan,
+      inputs: builder.inputs,
+      partitions,
+      summary,
+      hasEffects: mayHaveEffects(plan.nodes, plan.action, builder.handles.keys()),
+    };
   }
 
   /** Of all that decides the stage's output. Broadcasts count through the closures that hold them. */

@@ -17,6 +17,8 @@ export interface Recipe {
   readonly plan: Omit<StagePlan, 'stage'>;
   readonly inputs: readonly Input[];
   readonly partitions: readonly number[];
+  /** Its tasks may act outside Kindling, so a straggler gets no backup by default. */
+  readonly hasEffects: boolean;
   readonly summary: Omit<StageSummary, 'stage' | 'tasks' | 'parents'>;
 }
 
@@ -65,13 +67,18 @@ export function withInputs(nodes: readonly PlanNode[], inputs: readonly Input[])
 }
 
 /** The part of a recipe that fills some partitions of the cache at `node`, and does nothing with them. */
-export function fillingCache({ plan, inputs, summary }: Recipe, node: number, partitions: readonly number[]): Recipe {
+export function fillingCache(
+  { plan, inputs, summary, hasEffects }: Recipe,
+  node: number,
+  partitions: readonly number[],
+): Recipe {
   const needed = new Set([node]);
   for (const each of needed) for (const parent of plan.nodes[each].parents) needed.add(parent);
   return {
     plan: { ...plan, nodes: plan.nodes.slice(0, node + 1), action: { kind: 'count' } },
     inputs: inputs.filter((input) => needed.has(input.node)),
     partitions,
+    hasEffects,
     summary: { ...summary, name: 'cache' },
   };
 }

@@ -10,6 +10,10 @@ export const RUN_FORMAT = 2;
 export const BACKEND_NAMES = ['local', 'localstack', 'aws'] as const;
 export type BackendName = (typeof BACKEND_NAMES)[number];
 
+/** Which stages' stragglers get a second attempt: `safe` leaves out those that may have effects outside Kindling. */
+export const BACKUP_POLICIES = ['safe', 'all', 'off'] as const;
+export type BackupPolicy = (typeof BACKUP_POLICIES)[number];
+
 export type RunStatus = 'running' | 'succeeded' | 'failed' | 'cancelled';
 
 /** How a run was set up. A replay depends on these and on the journal alone, but never on the `Adjustable` ones. */
@@ -32,6 +36,8 @@ export interface RunSettings {
   readonly maxCostUsd?: number;
   /** How long an attempt may run on a local thread. On AWS the function's time-out does that. */
   readonly taskTimeoutMs?: number;
+  /** @default 'safe' */
+  readonly backups?: BackupPolicy;
   /** The variables that `--env` named. Their values are never part of a record. */
   readonly envNames: readonly string[];
   /** The id of the run whose finished stages this one takes over. */
@@ -39,7 +45,9 @@ export interface RunSettings {
 }
 
 /** The settings that `resume` may change. */
-export type Adjustable = Partial<Pick<RunSettings, 'parallelism' | 'memoryBytes' | 'maxCostUsd' | 'taskTimeoutMs'>>;
+export type Adjustable = Partial<
+  Pick<RunSettings, 'parallelism' | 'memoryBytes' | 'maxCostUsd' | 'taskTimeoutMs' | 'backups'>
+>;
 
 export interface Progress {
   stages: number;

@@ -9,10 +9,9 @@ import { cli, run } from '../support/run.ts';
 const statesIn = (history) => history.flatMap((event) => event.stateEnteredEventDetails?.name ?? []);
 
 test.concurrent('1,000 tasks finish on an account of 10 concurrent Lambdas, and throttling uses no attempt', async () => {
-  // The first launchers fill the account themselves, and have to make room.
   const scope = await gatewayScope({ concurrency: 10 });
   const job = jobWith("return (await ctx.range(0, 1000, 1, 1000).map(() => 'x'.repeat(400)).collect()).length;");
-  const args = ['--parallelism', 640, '--attempts', 1, '--backups', 'off'].slice(0, 4);
+  const args = ['--parallelism', 130, '--attempts', 1, '--backups', 'off'];
   const { result, error, metrics, runId } = await run('localstack', job, args, { env: scope.env });
   expect(result, error?.message).toBe(1000);
   expect(metrics.attempts).toBe(1000);
@@ -28,6 +27,7 @@ test.concurrent('1,000 tasks finish on an account of 10 concurrent Lambdas, and 
   const gathering = log.filter(({ caller, target }) => caller === 'drive' && target.includes('/rounds/'));
   expect(gathering.length).toBeLessThanOrEqual(invoked('states').launcher);
   const [history] = await expectWithinLimits(runId);
+  expect(statesIn(history).length).toBeLessThanOrEqual(30);
   // What Drive knew of the history when it ended the run is an upper bound.
   const lastEvent = JSON.parse(
     history.findLast((event) => event.taskScheduledEventDetails).taskScheduledEventDetails.parameters,

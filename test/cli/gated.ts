@@ -14,7 +14,7 @@ export function until(condition) {
  * A job that can call `mark(word)` to leave a trace, `isOpen()` to look at a gate, and `await gate()` to wait for it.
  * LocalStack's functions are processes on this machine, so they see the same files.
  */
-export function gatedJob(body) {
+export function gatedJob(body, imports = '') {
   const folder = folderWith();
   const [trace, gate] = [join(folder, 'trace'), join(folder, 'gate')];
   const prelude = `import { appendFileSync, existsSync } from 'node:fs'; import { setTimeout } from 'node:timers/promises';
@@ -27,7 +27,7 @@ export function gatedJob(body) {
           .split('\n')
           .filter((line) => line === word).length
       : 0;
-  return { job: jobWith(body, prelude), count, open: () => writeFileSync(gate, '') };
+  return { job: jobWith(body, imports + prelude), count, open: () => writeFileSync(gate, '') };
 }
 
 /** Pushes in a first stage, waits at the gate in a second, and returns `TWO_STAGES_RESULT`. */

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Round, Sequencer } from '../../driver/ports.ts';
 import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
+import { Backups } from './backups.ts';
 import { BATCH_MS, batchingFor, typicalDurationMs } from './batching.ts';
 import type { PoolSize, RunSetup } from './messages.ts';
 import { type BatchListener, PoolThread } from './pool-thread.ts';
@@ -21,6 +22,7 @@ export class ThreadPool implements Sequencer {
   private readonly recallTimer: NodeJS.Timeout = setTimeout(() => this.advance(), BATCH_MS + 1).unref();
   private setup: RunSetup | undefined;
   private round: Round | undefined;
+  private backups: Backups | undefined;
   private waiting: Attempt[] = [];
   private finished: TaskOutcome[] = [];
   private report: ((outcomes: TaskOutcome[]) => void) | undefined;
@@ -43,7 +45,10 @@ export class ThreadPool implements Sequencer {
 
   run(round: Round): Promise<TaskOutcome[]> {
     this.askedAtMs = performance.now();
-    if (round.plan !== this.round?.plan) this.stageStartedAtMs = this.askedAtMs;
+    if (round.plan !== this.round?.plan) {
+      this.stageStartedAtMs = this.askedAtMs;
+      this.backups = round.allowsBackups ? new Backups(round.attempts.length, this.threads) : undefined;
+    }
     const started = new Set(this.finished.map(({ partition }) => partition));
     for (const thread of this.threads) for (const { partition } of thread?.batch ?? []) started.add(partition);
     // Retries go first, so that a fault in the code ends the stage soon.
@@ -105,7 +110,11 @@ export class ThreadPool implements Sequencer {
 
   private dispatch(at: number, nowMs: number): void {
     const { round, waiting, threads } = this;
-    if (!round || waiting.length === 0) return;
+    if (!round) return;
+    if (waiting.length === 0) {
+      this.send(at, round, this.backups?.next(nowMs) ?? [], Infinity);
+      return;
+    }
     const { size, isPinned, recallMs } = batchingFor(round, threads.length, this.taskMs);
     const batch: Attempt[] = [];
     for (let next = 0; next < waiting.length && batch.length < size; ) {
@@ -114,6 +123,11 @@ export class ThreadPool implements Sequencer {
     }
     const idleMs = nowMs - Math.max(this.stageStartedAtMs, threads[at]?.sinceMs ?? 0);
     if (batch.length === 0 && idleMs >= LOCALITY_WAIT_MS) batch.push(...waiting.splice(-1));
+    this.send(at, round, batch, recallMs);
+  }
+
+  private send(at: number, round: Round, batch: readonly Attempt[], recallMs: number): void {
+    const { threads } = this;
     if (batch.length === 0) return;
     const thread = threads[at]?.isAlive ? threads[at] : this.spawn();
     threads[at] = thread;
@@ -122,7 +136,8 @@ export class ThreadPool implements Sequencer {
   }
 
   private spawn(): PoolThread {
-    const onBatch: BatchListener = (outcomes, unrun) => {
+    const onBatch: BatchListener = (...batch) => {
+      const [outcomes, unrun] = this.backups?.settle(...batch) ?? batch;
       this.finished.push(...outcomes);
       this.waiting.unshift(...unrun);
       this.taskMs = typicalDurationMs(outcomes);

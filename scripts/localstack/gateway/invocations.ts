@@ -37,6 +37,7 @@ export interface Running extends Announcement {
 /** Who asked for an invocation, and what their role made of that. */
 export interface Origin extends Pick<Logged, 'caller' | 'permissions' | 'refusal'> {
   readonly tenant?: string;
+  readonly scope?: string;
 }
 
 /** The invocations under way, as the executor reports them. */
@@ -44,7 +45,7 @@ export class Invocations {
   private count = 0;
   private readonly byAppId = new Map<string, Running>();
 
-  /** Of the invocations that came through the gateway, by their events. LocalStack's state machine makes the others. */
+  /** Of the invocations that came through the gateway and are on their way to the executor, by their events. LocalStack's state machine makes the others. */
   readonly origins: Map<string, Origin> = new Map();
 
   constructor(private readonly ledger: Ledger) {}
@@ -54,10 +55,22 @@ export class Invocations {
     return this.byAppId.get(appId);
   }
 
+  /** Turns a task away at once when its scope is full. LocalStack would start an environment for each of a crowd. */
+  throttles({ caller, scope: name }: Origin, event: string): boolean {
+    const scope = this.ledger.scopeNamed(name);
+    const arriving = [...this.origins.values()].filter((origin) => origin.scope === name).length;
+    if (!scope || scope.running + arriving < (scope.conditions.concurrency ?? Infinity)) return false;
+    const call = { caller, service: 'lambda', operation: 'Invoke', target: 'task', invocation: ++this.count };
+    const { entry } = this.ledger.open({ ...call, runId: runIdIn(event), bytesSent: Buffer.byteLength(event) });
+    Object.assign(entry, { fault: 'throttle', endedAtMs: Date.now() });
+    return true;
+  }
+
   /** The executor takes a `signal` as the start of an invocation that is held, and otherwise as the end of its process. */
   begin(announcement: Announcement, origin: Origin, signal: () => void): { orders: Orders; entry: Logged } {
     const { environment, function: target, event } = announcement;
     const { caller, permissions, refusal, tenant } = origin;
+    this.origins.delete(event);
     const bytesSent = Buffer.byteLength(event);
     const invocation = ++this.count;
     const call = { caller, permissions, service: 'lambda', operation: 'Invoke', target, invocation } as const;

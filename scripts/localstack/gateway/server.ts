@@ -8,7 +8,7 @@ import { messageOf } from '../../../lib/base/errors.ts';
 import { type Call, describeCall, runIdIn } from './calls.ts';
 import { StrictDynamo } from './dynamo.ts';
 import { errorReply, jsonOf, type Message, type Reply, send, withJson } from './http.ts';
-import { type Announcement, type InvocationReply, Invocations, type Running } from './invocations.ts';
+import { type Announcement, type InvocationReply, Invocations, type Origin, type Running } from './invocations.ts';
 import { Ledger } from './ledger.ts';
 import { refuseRequest } from './limits.ts';
 import { firstLacking, isAllowed, judge, needsOf, Roles } from './policies.ts';
@@ -113,7 +113,16 @@ export class Gateway {
     const permissions = running && judge(await this.roles.policyOf(running.role), needsOf(call, message, running.role));
     const refusal = running && firstLacking(running.role, permissions);
     const tenant = message.headers['x-amz-tenant-id'] as string | undefined;
-    this.invocations.origins.set(call.text, { caller: running?.function ?? 'cli', permissions, refusal, tenant });
+    const origin: Origin = {
+      caller: running?.function ?? 'cli',
+      scope: running?.entry.scope,
+      permissions,
+      refusal,
+      tenant,
+    };
+    if (this.invocations.throttles(origin, call.text))
+      return errorReply('lambda', ...THROTTLING.lambda, 'Rate exceeded');
+    this.invocations.origins.set(call.text, origin);
     return send(this.upstreamPort, message).finally(() => this.invocations.origins.delete(call.text));
   }
 

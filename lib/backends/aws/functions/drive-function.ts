@@ -111,7 +111,7 @@ export class DriveFunction {
     const { services } = this;
     const [record, kit] = await Promise.all([services.records.get(runId), services.readKit('driver', runId)]);
     const scratch = services.scratch(kit);
-    const sequencer = new StepSequencer(services.rounds(runId), record.settings, () => driver.session.journal.pages);
+    const sequencer = new StepSequencer(services.rounds(runId), record.settings, () => driver.journal.pages);
     const driver: JobRunner = new JobRunner({
       record,
       script: kit.script,

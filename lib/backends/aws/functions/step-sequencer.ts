@@ -80,7 +80,7 @@ export class StepSequencer implements Sequencer {
     });
   }
 
-  private async describe({ step, stage, plan, attempts, cachedBytes }: Round): Promise<LauncherRound> {
+  private async describe({ step, stage, plan, attempts, cachedBytes, allowsBackups }: Round): Promise<LauncherRound> {
     const { runId, resumes, replies = [], round: last } = this.input;
     const { parallelism, envNames, attempts: maxAttempts } = this.settings;
     // A closure may have captured an `--env` value, which must stay out of the execution's history.
@@ -101,7 +101,7 @@ export class StepSequencer implements Sequencer {
       slots: parallelism,
       maxAttempts,
       usesCache: cachedBytes > 0,
-      allowsBackups: false,
+      allowsBackups,
       hasSecrets,
       handovers: isSameStage ? replies.flatMap(({ handover }) => handover ?? []) : [],
     };

@@ -74,7 +74,7 @@ export class Services {
       ),
       dataFolder(this.bucket, run.runId),
       run.runId,
-      (other) => scratchFolder(this.bucket, other),
+      (other) => dataFolder(this.bucket, other),
     );
   }
 
