@@ -61,8 +61,10 @@ export class Kindling extends Construct {
     super(scope, id);
     const { timeout = Duration.minutes(15), removalPolicy = RemovalPolicy.RETAIN, pinPartitions = false } = props;
     requireInteger('timeout, in seconds,', timeout.toSeconds(), ...RANGES.timeoutSeconds);
-    this.bucket = makeBucket(this, removalPolicy);
-    this.table = makeTable(this, removalPolicy);
+    // A first deploy that rolls back has stored nothing, and should leave nothing behind.
+    const removal = removalPolicy === RemovalPolicy.RETAIN ? RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE : removalPolicy;
+    this.bucket = makeBucket(this, removal);
+    this.table = makeTable(this, removal);
     const common = {
       memoryMiB: requireInteger('memoryMiB', props.memoryMiB ?? 2048, ...RANGES.memoryMiB),
       timeout,

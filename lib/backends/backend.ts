@@ -24,6 +24,25 @@ export function placeFlags({ on, stack }: Place): string {
   return on === 'local' ? '' : ` --on ${on}${stack === DEFAULT_STACK ? '' : ` --stack ${stack}`}`;
 }
 
+/** A run could not be read any more. It may well be going still. */
+export class LostContact extends Error {
+  override readonly name: string = 'LostContact';
+
+  constructor(
+    place: Place,
+    readonly runId: string,
+    reason: string,
+    options?: ErrorOptions,
+  ) {
+    const command = (verb: string): string => `run-job ${verb} ${runId}${placeFlags(place)}`;
+    super(
+      `contact with run ${runId} was lost (${reason}), and it goes on without this command\n` +
+        `  to reattach: ${command('result')}\n  to cancel:   ${command('cancel')}`,
+      options,
+    );
+  }
+}
+
 /** What the user may say both when a run starts and when it is resumed. */
 export interface LaunchRequest extends Adjustable {
   readonly env: Environment;
@@ -65,6 +84,8 @@ export interface Observer {
 export interface FollowOptions {
   /** Does not download what a run on AWS saved to local paths. */
   readonly leavesOutput?: boolean;
+  /** Local paths that the run's output may create or replace, besides those that this machine asked for. */
+  readonly allowedPaths?: readonly string[];
   /** Stored events before this are left out. @default 0 */
   readonly cursor?: number;
   /** Ends the following early. That cancels a run which this process is driving, and leaves any other going. */

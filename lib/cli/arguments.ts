@@ -20,6 +20,7 @@ const FLAGS = {
   seed: { type: 'string' },
   reuse: { type: 'string' },
   env: { type: 'string', multiple: true },
+  allow: { type: 'string', multiple: true },
   follow: { type: 'boolean', short: 'f' },
   'older-than': { type: 'string' },
   port: { type: 'string' },
@@ -42,12 +43,13 @@ interface Grammar {
 const COMMANDS = {
   list: { id: 'none', flags: [] },
   status: { id: 'required', flags: [] },
-  result: { id: 'required', flags: [] },
+  result: { id: 'required', flags: ['allow'] },
   logs: { id: 'required', flags: ['follow'] },
   cancel: { id: 'required', flags: [] },
   resume: { id: 'required', flags: LAUNCH_FLAGS },
   clean: { id: 'optional', flags: ['older-than'] },
   ui: { id: 'none', flags: ['port'] },
+  doctor: { id: 'none', flags: [] },
   deploy: { id: 'none', flags: ['context'] },
 } as const satisfies Record<string, Grammar>;
 
@@ -61,6 +63,8 @@ export interface CommandLine {
   readonly json: boolean;
   readonly quiet: boolean;
   readonly follow: boolean;
+  /** Local paths that a run's output may be downloaded to. */
+  readonly allowedPaths?: readonly string[];
   readonly olderThanDays?: number;
   readonly port?: number;
   /** `name=value` settings of the stack. */
@@ -104,6 +108,7 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
     json: given.has('json'),
     quiet: given.has('quiet'),
     follow: given.has('follow'),
+    allowedPaths: given.get('allow'),
     olderThanDays: number('older-than'),
     port: number('port'),
     context: given.get('context') ?? [],

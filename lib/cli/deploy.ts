@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { deployedSettings, describeChanges, remedyFor } from '../backends/aws/client/deployed-settings.ts';
 import { connectionFor, describeStack, findStack } from '../backends/aws/client/stack.ts';
 import { SETTING_NAMES, STOCK_DESCRIPTION, settingsFrom } from '../backends/aws/client/stack-settings.ts';
 import { placeFlags } from '../backends/backend.ts';
@@ -26,7 +27,7 @@ const TOOLKIT_STACK = 'CDKToolkit';
 export async function deploy({ options, context, json, quiet }: CommandLine): Promise<number> {
   const place = checkBackendOptions({ on: options.on ?? 'aws', stack: options.stack });
   if (place.on === 'local') throw new UsageError('a local run needs no stack; deploy with --on aws or --on localstack');
-  const settings = parseContext(context);
+  const given = parseContext(context);
   const command = findCdk();
   const existing = await describeStack(place.on, place.stack);
   // Deploying over a stack of the user's own would delete everything else in it. One under review has nothing yet.
@@ -34,6 +35,10 @@ export async function deploy({ options, context, json, quiet }: CommandLine): Pr
     throw new UsageError(
       `the stack ${place.stack} comes from another app; deploy it from there, or name a new one with --stack`,
     );
+  const deployed = await deployedSettings(place.on, existing);
+  const changes = describeChanges(deployed, given);
+  if (!quiet && Object.keys(deployed).length > 0)
+    note([...changes, `${changes.length > 0 ? 'every other' : 'every'} setting stays as it is deployed`].join('\n'));
   const isBootstrapped = Boolean((await describeStack(place.on, TOOLKIT_STACK))?.Outputs?.length);
 
   const signal = catchInterrupts();
@@ -45,16 +50,16 @@ export async function deploy({ options, context, json, quiet }: CommandLine): Pr
       stdio: ['ignore', 'pipe', 'pipe'],
     });
     signal.addEventListener('abort', () => child.kill());
-    let heldBack = '';
+    let output = '';
     const relay = (text: string): void => {
-      if (quiet) heldBack += text;
-      else process.stderr.write(text);
+      output += text;
+      if (!quiet) process.stderr.write(text);
     };
     for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', relay);
     const [status] = await once(child, 'close');
     if (status === 0 || signal.aborted) return;
-    process.stderr.write(heldBack);
-    throw new UsageError(`cdk ${args[0]} failed; its output above says why`);
+    if (quiet) process.stderr.write(output);
+    throw new UsageError(`cdk ${args[0]} failed; ${remedyFor(output) ?? 'its output above says why'}`);
   };
   try {
     // The CDK runs the app through a shell, which this keeps the installation's path away from.
@@ -63,8 +68,11 @@ export async function deploy({ options, context, json, quiet }: CommandLine): Pr
       `import ${JSON.stringify(pathToFileURL(installedPath('dist', 'cdk-app.js')))};\n`,
     );
     const project = { app: `"${process.execPath}" app.mjs`, notices: false, versionReporting: false };
-    const fixed = { stack: place.stack, 'cli-telemetry': false };
-    writeFileSync(join(folder, 'cdk.json'), JSON.stringify({ ...project, context: { ...settings, ...fixed } }));
+    const fixed = { stack: place.stack, hasAllSettings: true, 'cli-telemetry': false };
+    writeFileSync(
+      join(folder, 'cdk.json'),
+      JSON.stringify({ ...project, context: { ...deployed, ...given, ...fixed } }),
+    );
     if (!isBootstrapped) await cdk('bootstrap');
     if (!signal.aborted) await cdk('deploy', '--require-approval', 'never');
   } finally {

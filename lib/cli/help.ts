@@ -10,7 +10,7 @@ Usage:
 Commands:
   list                        the runs, newest first
   status ID                   how far a run has come
-  result ID                   wait for a run, and print its result
+  result ID [--allow PATH]    wait for a run, print its result, and download its outputs
   logs ID [--follow]          what its driver and tasks have logged
   cancel ID                   stop it; it can be resumed
   resume ID                   carry on a failed, cancelled or killed run
@@ -18,6 +18,7 @@ Commands:
                               remove scratch data, and never a named model or an output
   ui [--port N]               serve the web page on 127.0.0.1 (default port: 4040)
   deploy [-c NAME=VALUE]...   deploy the stack to AWS, or to LocalStack
+  doctor                      check the set-up on AWS, and time a few tiny jobs there
 
 Flags of every command:
   --on local|localstack|aws   where (default: local)

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { LostContact } from '../backends/backend.ts';
 import { codeOf, messageOf, UsageError } from '../base/errors.ts';
 import { plainReport } from '../runs/record.ts';
 import { type CommandLine, parseCommandLine, wantsJson } from './arguments.ts';
@@ -24,6 +25,8 @@ async function execute(line: CommandLine): Promise<number> {
       return (await import('./ui.ts')).ui(line);
     case 'deploy':
       return (await import('./deploy.ts')).deploy(line);
+    case 'doctor':
+      return (await import('./doctor.ts')).doctor(line);
     case 'help':
     case 'version': {
       const text = (await import('./help.ts'))[line.command]();
@@ -43,7 +46,9 @@ async function main(argv: readonly string[]): Promise<number> {
     note(`run-job: ${messageOf(error)}`);
     if (wantsJson(argv)) {
       const metrics = { stages: 0, reusedStages: 0, tasks: 0, attempts: 0, wallMs: 0, requests: 0, costUsd: 0 };
-      printJson({ runId: null, status: 'failed', result: null, error: plainReport(messageOf(error)), metrics });
+      const run =
+        error instanceof LostContact ? { runId: error.runId, status: 'running' } : { runId: null, status: 'failed' };
+      printJson({ ...run, result: null, error: plainReport(messageOf(error)), metrics });
     }
     return isSetUpFault(error) ? 2 : 1;
   }

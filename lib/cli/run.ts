@@ -11,6 +11,10 @@ import type { Status } from './terminal-status.ts';
 /** `run-job JOB`. Like every command, it resolves to the exit status. */
 export async function run(line: CommandLine): Promise<number> {
   const { backend, runId } = await startRun(line.target, line.options);
+  if (backend.place.on === 'aws' && line.options.parallelism === undefined && !line.quiet) {
+    const { parallelism } = (await backend.record(runId)).settings;
+    note(`at most ${parallelism} tasks run at once, half of the account's unreserved concurrency; see --parallelism`);
+  }
   return line.options.detach ? leave(backend, runId, line) : watch(backend, runId, line);
 }
 
@@ -54,7 +58,9 @@ export async function watch(
     progress: (record) => terminal.progress(record),
     drained,
   };
-  const record = await backend.follow(runId, observer, { cursor: joining.cursor, signal }).finally(terminal.stop);
+  const record = await backend
+    .follow(runId, observer, { cursor: joining.cursor, allowedPaths: line.allowedPaths, signal })
+    .finally(terminal.stop);
   terminal.progress(record);
   terminal.ended(await documentOf(backend, record));
   if (record.status === 'succeeded') return 0;

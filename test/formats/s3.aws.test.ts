@@ -190,5 +190,5 @@ test('output of a detached run is downloaded by result, once, and never over som
     'NUMPY',
     false,
   ]);
-  expect(await s3.list(`s3://${stack.bucket}/runs/${runId}/local`)).toEqual([]);
+  expect(await s3.list(`s3://${stack.bucket}/runs/${runId}/local/saved`)).toHaveLength(3);
 });

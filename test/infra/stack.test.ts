@@ -8,6 +8,7 @@ import { AwsSolutionsChecks } from 'cdk-nag';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Kindling } from '../../infra/index.ts';
 import { stockStack } from '../../infra/stock-stack.ts';
+import { remedyFor, settingsInTemplate } from '../../lib/backends/aws/client/deployed-settings.ts';
 import { RUN_LIFETIME_DAYS } from '../../lib/backends/aws/layout.ts';
 import { folderWith, root } from '../support/files.ts';
 
@@ -67,7 +68,8 @@ describe('the stock stack', () => {
     }
     const [table] = resources(template, 'AWS::DynamoDB::Table');
     expect(table.Properties.TimeToLiveSpecification).toEqual({ AttributeName: 'expires', Enabled: true });
-    expect([bucket.DeletionPolicy, table.DeletionPolicy]).toEqual(['Retain', 'Retain']);
+    expect([bucket.DeletionPolicy, table.DeletionPolicy]).toEqual(['RetainExceptOnCreate', 'RetainExceptOnCreate']);
+    expect([bucket.UpdateReplacePolicy, table.UpdateReplacePolicy]).toEqual(['Retain', 'Retain']);
   });
 
   test("has functions that fit a new account's limits, and whose logs expire", () => {
@@ -120,6 +122,12 @@ test('-c sets the sizes, the architecture, other buckets and what a destroy remo
   );
   template.hasResource('AWS::S3::Bucket', { DeletionPolicy: 'Delete' });
   template.resourceCountIs('Custom::S3AutoDeleteObjects', 1);
+  expect(settingsInTemplate(JSON.stringify(template.toJSON()))).toEqual({
+    ...context,
+    readBuckets: 'in-a,in-b',
+    writeBuckets: 'out',
+    removalPolicy: 'destroy',
+  });
   const elsewhere = (role) =>
     grantsOf(template, role)
       .filter((grant) => !grant.includes('<'))
@@ -137,6 +145,13 @@ test.each([
   [{ writeBuckets: 's3://out/folder' }, /writeBuckets takes the names of buckets/],
 ])('-c %o is refused', (context, message) => {
   expect(() => stockStack(appWith(context))).toThrow(message);
+});
+
+test("a deploy that a new account's cap on memory refused names the remedy", () => {
+  const output = `CREATE_FAILED | AWS::Lambda::Function | Resource handler returned message: "'MemorySize' value failed to
+    satisfy constraint: Member must have value less than or equal to 512 (Service: Lambda, Status Code: 400)"`;
+  expect(remedyFor(output)).toContain('-c memoryMiB=512');
+  expect(remedyFor('CREATE_FAILED | AWS::S3::Bucket | Access Denied')).toBeUndefined();
 });
 
 test("the construct refuses what Lambda would, and a bucket's name with a wildcard", () => {

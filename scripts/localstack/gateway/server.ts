@@ -101,7 +101,7 @@ export class Gateway {
     if (entry.fault === 'offline') return void response.destroy();
     if (running && scope?.conditions.delayMs) await setTimeout(scope.conditions.delayMs);
     const reply = entry.fault === 'kill-before' ? undefined : await this.answer(call, message, entry, running);
-    if (entry.fault === 'stall') await setTimeout(rule?.delayMs ?? STALL_MS);
+    if (entry.fault === 'stall') await setTimeout(rule?.delayMs ?? STALL_MS, undefined, { ref: false });
     entry.endedAtMs = Date.now();
     if (!reply || entry.fault === 'kill-after') return running?.kill();
     entry.bytesReceived = reply.body.length;

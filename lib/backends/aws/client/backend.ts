@@ -24,13 +24,15 @@ import {
 } from '../layout.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import { Services, SIDES } from '../services/services.ts';
+import { Consent } from './consent.ts';
+import { keepingContact } from './contact.ts';
 import { downloadOutputs } from './download.ts';
 import { Executions } from './executions.ts';
 import { connectionFor, findStack, sizeRun } from './stack.ts';
 import { uploadArguments } from './upload.ts';
 
 /** DescribeExecution has a small quota, so the execution is checked far less often than the record. */
-const POLLS_A_CHECK = 10;
+const POLLS_PER_CHECK = 10;
 const CHECKS_AT_ONCE = 4;
 /** A record is one item, and all of it is billed at every step. */
 const MAX_ARGUMENT_BYTES = 256 * 1024;
@@ -39,6 +41,8 @@ const MAX_ARGUMENT_BYTES = 256 * 1024;
 export class AwsBackend implements Backend {
   private readonly services: Services;
   private readonly executions: Executions;
+  /** The runs that this process has started or is following. */
+  private readonly attended = new Set<string>();
 
   private constructor(
     readonly place: Place,
@@ -67,6 +71,7 @@ export class AwsBackend implements Backend {
       SIDES.map((side) => services.writeKit(side, { run, script: bundle[side], uploads, env: request.env })),
     );
     const record = { ...base, execution: firstExecution(runId, 0), launchedAtMs: Date.now() };
+    new Consent(runId).noteRequest([...request.args, ...Object.values(request.env)], bundle.driver.code);
     await services.records.create(record);
     await this.launch(record, async () => {});
     return runId;
@@ -77,8 +82,12 @@ export class AwsBackend implements Backend {
     const nowMs = Date.now();
     const ended = await this.record(runId);
     // The stack may have been deployed again since, with more memory or less.
-    const memoryBytes = request.memoryBytes && (await sizeRun(this.place.on, this.stack, request)).memoryBytes;
-    const resumption = planResumption(ended, { ...request, memoryBytes }, nowMs);
+    const sizing = (request.memoryBytes ?? request.parallelism) && (await sizeRun(this.place.on, this.stack, request));
+    const fitted = sizing && {
+      memoryBytes: request.memoryBytes && sizing.memoryBytes,
+      parallelism: request.parallelism && sizing.parallelism,
+    };
+    const resumption = planResumption(ended, { ...request, ...(fitted || {}) }, nowMs);
     if (nowMs > ended.startedAtMs + RUN_LIFETIME_DAYS * DAY_MS)
       throw new UsageError(
         `run ${runId} cannot be resumed: it is over ${RUN_LIFETIME_DAYS} days old, and its scratch data is expiring; start the job again`,
@@ -98,10 +107,20 @@ export class AwsBackend implements Backend {
   }
 
   async follow(runId: string, observer: Observer, options: FollowOptions = {}): Promise<RunRecord> {
-    const record = (poll: number): Promise<RunRecord> =>
-      (poll + 1) % POLLS_A_CHECK === 0 ? this.record(runId) : this.services.records.get(runId);
-    const last = await pollRun({ record, events: (cursor) => this.events(runId, cursor) }, observer, options);
-    return options.leavesOutput ? last : downloadOutputs(this.services.s3, this.stack.bucket, last);
+    const { s3, bucket, records } = this.services;
+    this.attended.add(runId);
+    const attend = <T>(request: () => Promise<T>): Promise<T> => this.attending(runId, request, options.signal);
+    const record = async (poll: number): Promise<RunRecord> => {
+      const stored = await records.get(runId);
+      return (poll + 1) % POLLS_PER_CHECK === 0 ? this.settleIfDead(stored) : stored;
+    };
+    const last = await pollRun(
+      { record: (poll) => attend(() => record(poll)), events: (cursor) => attend(() => this.events(runId, cursor)) },
+      observer,
+      options,
+    );
+    if (options.leavesOutput) return last;
+    return attend(() => downloadOutputs(s3, bucket, last, new Consent(runId, options.allowedPaths)));
   }
 
   /** The record decides: a task that is still running may store its outcome, and no Drive will take it in. */
@@ -116,7 +135,7 @@ export class AwsBackend implements Backend {
   }
 
   async record(runId: string): Promise<AwsRecord> {
-    return this.settleIfDead(await this.services.records.get(runId));
+    return this.attending(runId, async () => this.settleIfDead(await this.services.records.get(runId)));
   }
 
   async list(): Promise<RunRecord[]> {
@@ -128,7 +147,8 @@ export class AwsBackend implements Backend {
   }
 
   async resultJson(runId: string): Promise<string> {
-    return asBuffer(await this.services.s3.read(`${runFolder(this.stack.bucket, runId)}/result.json`)).toString();
+    const path = `${runFolder(this.stack.bucket, runId)}/result.json`;
+    return asBuffer(await this.attending(runId, () => this.services.s3.read(path))).toString();
   }
 
   /** The run's items in the table expire by themselves, which is free. */
@@ -146,9 +166,16 @@ export class AwsBackend implements Backend {
       await prepare();
       await this.executions.start(record, this.services.meter.take());
     } catch (error) {
-      await this.fail(record, `the run's execution could not be started: ${messageOf(error)}`);
+      // The execution may have begun all the same, and only the record can stop it.
+      const message = `the run's execution could not be started: ${messageOf(error)}`;
+      await keepingContact(this.place, record.runId, () => this.fail(record, message));
       throw error;
     }
+    this.attended.add(record.runId);
+  }
+
+  private attending<T>(runId: string, request: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return this.attended.has(runId) ? keepingContact(this.place, runId, request, signal) : request();
   }
 
   /** A run whose execution has died without a word is marked as failed. */

@@ -1,14 +1,16 @@
-import { hash } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { appendFile, mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { fetchAhead, mapConcurrently } from '../../../base/concurrency.ts';
-import { messageOf, UsageError } from '../../../base/errors.ts';
+import { BackendError, messageOf, UsageError } from '../../../base/errors.ts';
 import { inspectOutput, isPartName, SUCCESS } from '../../../formats/output/folder.ts';
 import { plainReport, type RunRecord } from '../../../runs/record.ts';
 import { DiskStorage } from '../../../storage/disk.ts';
 import type { FileInfo, Storage } from '../../../storage/storage.ts';
 import { runFolder } from '../layout.ts';
+import { needsSignIn } from '../services/requests.ts';
 import { type LocalChanges, localChanges } from '../services/uploaded-files.ts';
+import type { Consent } from './consent.ts';
 
 const DOWNLOADS_AT_ONCE = 8;
 const RANGE_BYTES = 8 * 2 ** 20;
@@ -61,6 +63,13 @@ async function replaced({ path, isFolder, overwrites }: Output): Promise<readonl
   );
 }
 
+function notAskedFor(path: string): UsageError {
+  return new UsageError(
+    `the bucket holds output for ${JSON.stringify(path)}, which no command on this machine asked for; ` +
+      'if it may be written there, give "run-job result" --allow with that path or a folder above it',
+  );
+}
+
 /** Everything is fetched before anything is replaced, in the same order as a local save. */
 async function install(s3: Storage, output: Output): Promise<void> {
   const { path, isFolder, objects } = output;
@@ -83,32 +92,31 @@ async function install(s3: Storage, output: Output): Promise<void> {
 }
 
 /**
- * Brings what an ended run saved to local paths onto this machine, each output once. What cannot be put in place
- * stays in S3, and the record that is returned then shows the run as failed, with the reason.
+ * Brings what an ended run saved to local paths onto this machine, each output once, and leaves the copy in S3.
+ * When something cannot be put in place, the record that is returned shows the run as failed, with the reason.
  */
-export async function downloadOutputs(s3: Storage, bucket: string, record: RunRecord): Promise<RunRecord> {
+export async function downloadOutputs(
+  s3: Storage,
+  bucket: string,
+  record: RunRecord,
+  consent: Consent,
+): Promise<RunRecord> {
   if (record.status === 'running') return record;
   const changes = localChanges(runFolder(bucket, record.runId));
   const objects = await s3.list(changes.root);
-  const keys = new Set(objects.map(({ path }) => path));
   const faults: string[] = [];
   for (const output of outputsOf(objects, changes)) {
-    const contents = JSON.stringify([output.path, output.objects.map(({ version }) => version)]);
-    const receipt = `${changes.root}/downloaded/${hash('sha256', contents)}`;
-    if (keys.has(receipt)) continue;
+    const { path } = output;
+    const version = JSON.stringify(output.objects.map((object) => object.version));
+    if (consent.isDownloaded(path, version)) continue;
     try {
+      if (!consent.allows(path, output.overwrites && existsSync(path))) throw notAskedFor(path);
       await install(s3, output);
-      await s3.write(receipt, new Uint8Array());
-      keys.add(receipt);
+      consent.noteDownload(path, version);
     } catch (error) {
-      faults.push(`${messageOf(error)}\nThe run's output is kept at ${changes.saved}${output.path}.`);
+      if (error instanceof BackendError || needsSignIn(error)) throw error;
+      faults.push(`${messageOf(error)}\nThe run's output is kept at ${changes.saved}${path}.`);
     }
-  }
-  // A run that did not succeed may be resumed, and read its output back. Receipts go last, in case this is cut short.
-  if (faults.length === 0 && record.status === 'succeeded') {
-    const isSaved = (key: string): boolean => key.startsWith(changes.saved);
-    await s3.delete([...keys].filter(isSaved));
-    await s3.delete([...keys].filter((key) => !isSaved(key)));
   }
   if (faults.length === 0) return record;
   const next =

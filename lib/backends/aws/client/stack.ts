@@ -11,14 +11,17 @@ import type { BackendName } from '../../../runs/record.ts';
 import { placeFlags, type RunRequest, type Sizing } from '../../backend.ts';
 import { STACK_VERSION, type StackDescription } from '../layout.ts';
 import { type Connection, clientConfig, nameOf, withRetries } from '../services/requests.ts';
+import { launcherCount } from '../shares.ts';
 
 const MIB = 2 ** 20;
 /** On LocalStack every running task is a process on this machine. */
 const LOCALSTACK_PARALLELISM = 4;
+/** The account's other functions draw on the same pool, and would be throttled by a run that filled it. */
+const CONCURRENCY_SHARE = 1 / 2;
 const MAX_PARALLELISM = 10_000;
 const DEFAULT_PARTITIONS = 8;
 /** What a task can be trusted to read and process each second at 1 GB of memory. */
-const BYTES_A_GB_SECOND = MIB;
+const BYTES_PER_GB_SECOND = MIB;
 /** The first request gives up sooner than the rest: it is the one that finds a wrong address. */
 const FIRST_REQUEST_TRIES = 5;
 
@@ -74,12 +77,19 @@ export async function findStack(on: BackendName, name: string): Promise<StackDes
   );
 }
 
-/** Sizes a run from the account's concurrency and the functions' memory and time-out. */
-export async function sizeRun(
-  on: BackendName,
-  stack: StackDescription,
-  request: Pick<RunRequest, 'parallelism' | 'memoryBytes' | 'maxResultBytes'>,
-): Promise<Sizing> {
+/** What Lambda says of the account and of the stack's functions. */
+export interface Capacity {
+  /** Shared by all of the account's functions that have none reserved. */
+  readonly unreservedConcurrency: number;
+  readonly taskMiB: number;
+  readonly driveMiB: number;
+  readonly timeoutSeconds: number;
+  readonly architecture?: string;
+}
+
+export type SizingRequest = Pick<RunRequest, 'parallelism' | 'memoryBytes' | 'maxResultBytes'>;
+
+export async function readCapacity(on: BackendName, stack: StackDescription): Promise<Capacity> {
   const client = new LambdaClient(clientConfig(connectionFor(on)));
   const configuration = (FunctionName: string): Promise<FunctionConfiguration> =>
     withRetries('reading a function', () => client.send(new GetFunctionConfigurationCommand({ FunctionName })));
@@ -89,18 +99,27 @@ export async function sizeRun(
       configuration(stack.taskFunction),
       configuration(stack.driveFunction),
     ]);
-  const available = AccountLimit?.UnreservedConcurrentExecutions ?? AccountLimit?.ConcurrentExecutions ?? 10;
-  const parallelism = Math.min(
-    MAX_PARALLELISM,
-    request.parallelism ?? (on === 'localstack' ? LOCALSTACK_PARALLELISM : Math.max(1, available)),
-  );
+  const unreservedConcurrency =
+    AccountLimit?.UnreservedConcurrentExecutions ?? AccountLimit?.ConcurrentExecutions ?? 10;
+  return { unreservedConcurrency, taskMiB, driveMiB, timeoutSeconds: Timeout, architecture: Architectures?.[0] };
+}
+
+export async function sizeRun(on: BackendName, stack: StackDescription, request: SizingRequest): Promise<Sizing> {
+  return sizingFor(on, await readCapacity(on, stack), request);
+}
+
+export function sizingFor(on: BackendName, capacity: Capacity, request: SizingRequest): Sizing {
+  const { unreservedConcurrency: available, taskMiB, driveMiB, timeoutSeconds, architecture } = capacity;
+  const usual = on === 'localstack' ? LOCALSTACK_PARALLELISM : Math.floor(available * CONCURRENCY_SHARE);
+  const most = Math.min(MAX_PARALLELISM, available - launcherCount(available));
+  const parallelism = Math.max(1, Math.min(most, request.parallelism ?? usual));
   const taskBytes = taskMiB * MIB;
   return {
     parallelism,
     defaultParallelism: Math.min(parallelism, DEFAULT_PARTITIONS),
     memoryBytes: Math.min(request.memoryBytes ?? Infinity, Math.floor(taskBytes * 0.6)),
-    splitBytes: Math.floor(Math.min(taskBytes / 16, (Timeout * taskMiB * BYTES_A_GB_SECOND) / 1024)),
+    splitBytes: Math.floor(Math.min(taskBytes / 16, (timeoutSeconds * taskMiB * BYTES_PER_GB_SECOND) / 1024)),
     maxResultBytes: request.maxResultBytes ?? (driveMiB * MIB) / 4,
-    pricing: pricingForNewRun({ architecture: Architectures?.[0] }),
+    pricing: pricingForNewRun({ architecture }),
   };
 }

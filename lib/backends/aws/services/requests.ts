@@ -23,6 +23,8 @@ const SOCKET_TIMEOUT_MS = 20_000;
 const THROTTLING_NAMES = /Throttl|TooManyRequests|ProvisionedThroughput|RequestLimitExceeded|SlowDown/;
 /** S3 can answer a copy with status 200 and one of the last two in its body. */
 const TRANSIENT_NAMES = /Timeout|ConditionalRequestConflict|RequestTimeTooSkewed|InternalError|ServiceUnavailable/;
+const SIGN_IN_NAMES =
+  /CredentialsProvider|TokenProvider|ExpiredToken|InvalidAccessKeyId|SignatureDoesNotMatch|UnrecognizedClient|InvalidClientTokenId/;
 const TRANSIENT_CODES =
   /^E(CONNRESET|CONNREFUSED|PIPE|TIMEDOUT|AI_AGAIN|BUSY|HOSTUNREACH|NETUNREACH|NOTFOUND|RR_STREAM_PREMATURE_CLOSE)$/;
 
@@ -55,6 +57,11 @@ export function isTransient(error: unknown): boolean {
   return (
     (statusOf(error) ?? 0) >= 500 || TRANSIENT_NAMES.test(nameOf(error)) || TRANSIENT_CODES.test(codeOf(error) ?? '')
   );
+}
+
+/** The credentials are missing, wrong or expired. */
+export function needsSignIn(error: unknown): boolean {
+  return error instanceof Error && (SIGN_IN_NAMES.test(error.name) || needsSignIn(error.cause));
 }
 
 /** Waits longer after each try, with full jitter. */

@@ -12,7 +12,9 @@ import {
   type ListHints,
   type Storage,
 } from '../../../storage/storage.ts';
-import { type Connection, clientConfig, nameOf, statusOf, withRetries } from './requests.ts';
+import { hedged, type Read } from './hedging.ts';
+import { type Connection, nameOf, needsSignIn, statusOf, withRetries } from './requests.ts';
+import { S3Clients } from './s3-clients.ts';
 
 const PART_BYTES = 16 * 2 ** 20;
 const MAX_PARTS = 10_000;
@@ -22,8 +24,6 @@ const DELETES_A_REQUEST = 1000;
 const COPY_PART_BYTES = 128 * 2 ** 20;
 /** What the S3 console and Hadoop store to stand for a folder. */
 const FOLDER_MARKER = /(\/|_\$folder\$)$/;
-
-const SIGN_IN_ERRORS = /CredentialsProvider|TokenProvider|ExpiredToken|InvalidAccessKeyId|SignatureDoesNotMatch/;
 
 type PartAddress = Pick<s3.UploadPartRequest, 'Bucket' | 'Key' | 'UploadId' | 'PartNumber'>;
 
@@ -42,37 +42,20 @@ function locate(url: string): { Bucket: string; Key: string } {
   return { Bucket, Key: key.join('/') };
 }
 
-/** A local run may have credentials and no region. Any region will do, since S3 redirects to the bucket's own. */
-function usualRegion(connection: Connection): () => Promise<string> {
-  let region: Promise<string> | undefined;
-  return () => {
-    region ??= new s3.S3Client(clientConfig(connection)).config.region().catch(() => 'us-east-1');
-    return region;
-  };
-}
-
 export function openS3(connection: Connection, meter: Meter): Storage {
-  const client = new s3.S3Client({
-    ...clientConfig(connection),
-    region: connection.region || process.env.AWS_REGION || usualRegion(connection),
-    forcePathStyle: Boolean(connection.endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL),
-    followRegionRedirects: true,
-    requestChecksumCalculation: 'WHEN_REQUIRED',
-    responseChecksumValidation: 'WHEN_REQUIRED',
-  });
-  return new S3Storage(client, meter);
+  return new S3Storage(new S3Clients(connection), meter);
 }
 
 class S3Storage implements Storage {
   constructor(
-    private readonly client: s3.S3Client,
+    private readonly clients: S3Clients,
     private readonly meter: Meter,
   ) {}
 
   async stat(path: string): Promise<FileInfo | undefined> {
     if (locate(path).Key === '') return undefined;
     try {
-      const head = await this.request('s3Reads', path, () => this.client.send(new s3.HeadObjectCommand(locate(path))));
+      const head = await this.request('s3Reads', path, (client) => client.send(new s3.HeadObjectCommand(locate(path))));
       return {
         path,
         size: head.ContentLength ?? 0,
@@ -92,7 +75,7 @@ class S3Storage implements Storage {
     let ContinuationToken: string | undefined;
     do {
       const command = new s3.ListObjectsV2Command({ Bucket, Prefix, ContinuationToken });
-      const page = await this.request('s3Writes', folder, () => this.client.send(command));
+      const page = await this.request('s3Writes', folder, (client) => client.send(command));
       for (const { Key: key, Size = 0, ETag = '' } of page.Contents ?? []) {
         if (!FOLDER_MARKER.test(key ?? '')) files.push({ path: `s3://${Bucket}/${key}`, size: Size, version: ETag });
       }
@@ -109,9 +92,14 @@ class S3Storage implements Storage {
       Range: range && `bytes=${range.start}-${range.end - 1}`,
       IfMatch: version,
     });
-    const send = async (): Promise<Uint8Array> =>
-      (await (await this.client.send(command)).Body?.transformToByteArray()) ?? new Uint8Array();
-    return this.request('s3Reads', path, send).catch((error: unknown) => {
+    const read: Read<Uint8Array> = (abortSignal, expect) =>
+      this.request('s3Reads', path, async (client) => {
+        abortSignal.throwIfAborted();
+        const { Body, ContentLength = 0 } = await client.send(command, { abortSignal });
+        expect(ContentLength);
+        return (await Body?.transformToByteArray()) ?? new Uint8Array();
+      });
+    return hedged(read).catch((error: unknown) => {
       // The range starts past the object's end.
       if (statusOf(error) === 416) return new Uint8Array();
       throw error;
@@ -119,8 +107,8 @@ class S3Storage implements Storage {
   }
 
   async write(path: string, bytes: Uint8Array): Promise<void> {
-    await this.request('s3Writes', path, () =>
-      this.client.send(new s3.PutObjectCommand({ ...locate(path), Body: bytes })),
+    await this.request('s3Writes', path, (client) =>
+      client.send(new s3.PutObjectCommand({ ...locate(path), Body: bytes })),
     );
   }
 
@@ -130,9 +118,9 @@ class S3Storage implements Storage {
       const { size } = fstatSync(file);
       if (size <= PART_BYTES) await this.write(path, readExactly(file, { start: 0, end: size }));
       else {
-        await this.inParts(path, size, PART_BYTES, async (part, range) => {
+        await this.inParts(path, size, PART_BYTES, async (client, part, range) => {
           const command = new s3.UploadPartCommand({ ...part, Body: readExactly(file, range) });
-          return (await this.client.send(command)).ETag;
+          return (await client.send(command)).ETag;
         });
       }
     } finally {
@@ -144,15 +132,15 @@ class S3Storage implements Storage {
     const CopySource = source.slice('s3://'.length).split('/').map(encodeURIComponent).join('/');
     if (size <= COPY_PART_BYTES) {
       const command = new s3.CopyObjectCommand({ ...locate(path), CopySource });
-      await this.request('s3Writes', path, () => this.client.send(command));
+      await this.request('s3Writes', path, (client) => client.send(command));
     } else {
-      await this.inParts(path, size, COPY_PART_BYTES, async (part, { start, end }) => {
+      await this.inParts(path, size, COPY_PART_BYTES, async (client, part, { start, end }) => {
         const command = new s3.UploadPartCopyCommand({
           ...part,
           CopySource,
           CopySourceRange: `bytes=${start}-${end - 1}`,
         });
-        return (await this.client.send(command)).CopyPartResult?.ETag;
+        return (await client.send(command)).CopyPartResult?.ETag;
       });
     }
   }
@@ -168,8 +156,8 @@ class S3Storage implements Storage {
           Bucket,
           Delete: { Objects: keys.slice(at, at + DELETES_A_REQUEST), Quiet: true },
         });
-        const { Errors: [refusal] = [] } = await this.request('s3Writes', `s3://${Bucket}`, () =>
-          this.client.send(command),
+        const { Errors: [refusal] = [] } = await this.request('s3Writes', `s3://${Bucket}`, (client) =>
+          client.send(command),
         );
         if (refusal?.Code === 'AccessDenied') throw accessDenied(`s3://${Bucket}/${refusal.Key}`, refusal);
         if (refusal) throw new Error(`s3://${Bucket}/${refusal.Key} could not be deleted: ${refusal.Message}`);
@@ -182,10 +170,9 @@ class S3Storage implements Storage {
     path: string,
     size: number,
     leastPartBytes: number,
-    sendPart: (part: PartAddress, range: ByteRange) => Promise<string | undefined>,
+    sendPart: (client: s3.S3Client, part: PartAddress, range: ByteRange) => Promise<string | undefined>,
   ): Promise<void> {
-    const { client } = this;
-    const { UploadId } = await this.request('s3Writes', path, () =>
+    const { UploadId } = await this.request('s3Writes', path, (client) =>
       client.send(new s3.CreateMultipartUploadCommand(locate(path))),
     );
     const upload = { ...locate(path), UploadId };
@@ -193,10 +180,12 @@ class S3Storage implements Storage {
     const starts = Array.from({ length: Math.ceil(size / partBytes) }, (_, part) => part * partBytes);
     const Parts = await mapConcurrently(starts, PARTS_AT_ONCE, async (start, at) => {
       const range = { start, end: Math.min(size, start + partBytes) };
-      const ETag = await this.request('s3Writes', path, () => sendPart({ ...upload, PartNumber: at + 1 }, range));
+      const ETag = await this.request('s3Writes', path, (client) =>
+        sendPart(client, { ...upload, PartNumber: at + 1 }, range),
+      );
       return { ETag, PartNumber: at + 1 };
     });
-    await this.request('s3Writes', path, () =>
+    await this.request('s3Writes', path, (client) =>
       client.send(new s3.CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } })),
     ).catch(async (error: unknown) => {
       // When the reply was lost, the request that follows may find the upload gone, because it is complete.
@@ -204,18 +193,24 @@ class S3Storage implements Storage {
     });
   }
 
-  private async request<T>(billedAs: 's3Reads' | 's3Writes', path: string, send: () => Promise<T>): Promise<T> {
+  private async request<T>(
+    billedAs: 's3Reads' | 's3Writes',
+    path: string,
+    send: (client: s3.S3Client) => Promise<T>,
+  ): Promise<T> {
     try {
-      return await withRetries(`a request for ${path}`, () => {
-        this.meter.add({ [billedAs]: 1 });
-        return send();
-      });
+      return await withRetries(`a request for ${path}`, () =>
+        this.clients.use(locate(path).Bucket, (client) => {
+          this.meter.add({ [billedAs]: 1 });
+          return send(client);
+        }),
+      );
     } catch (error) {
       if (nameOf(error) === 'NoSuchBucket')
         throw new PermanentError(`the bucket of ${path} does not exist; check its name`);
       if (nameOf(error) === 'InvalidObjectState')
         throw new PermanentError(`${path} is archived; restore it in S3 first`, { cause: error });
-      if (SIGN_IN_ERRORS.test(nameOf(error))) {
+      if (needsSignIn(error)) {
         throw new PermanentError(
           `${path} needs valid AWS credentials (${messageOf(error)}); set AWS_PROFILE, or sign in again`,
           { cause: error },
