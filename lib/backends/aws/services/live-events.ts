@@ -68,10 +68,11 @@ export class LiveEvents {
     const earlier = hasMovedOn && seen > 0 ? (await this.batches(page, 0)).slice(0, seen) : [];
     const shown = new Set(earlier.flat().flatMap((event) => attemptOf(event) ?? []));
     const skipped = hasMovedOn ? 0 : seen;
-    const fresh = await this.batches(stored.cursor, skipped);
+    const fresh = stored.hasMore ? [] : await this.batches(stored.cursor, skipped);
     return {
       events: [...stored.events.filter((event) => !shown.has(attemptOf(event) ?? '')), ...fresh.flat()],
       cursor: stored.cursor * BATCHES_PER_PAGE + skipped + fresh.length,
+      hasMore: stored.hasMore,
     };
   }
 
