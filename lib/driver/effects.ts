@@ -1,4 +1,5 @@
 import { HANDLE, type Handle } from '../closures/closure.ts';
+import type { Model } from '../parameters/model/model.ts';
 import type { Action, PlanNode } from '../plan/stage.ts';
 
 /** The engine's wrappers of the callbacks that exist for what they do outside Kindling. */
@@ -12,7 +13,7 @@ function isJobs(code = ''): boolean {
 
 function isImmediateModel(handle: Handle): boolean {
   const { state } = handle[HANDLE]();
-  return (state as { shape?: { consistency?: string } } | undefined)?.shape?.consistency === 'immediate';
+  return Boolean((state as { shape?: Pick<Model, 'isImmediate'> } | undefined)?.shape?.isImmediate);
 }
 
 /** Whether running one of a stage's tasks twice at once could be seen from outside the task. */
