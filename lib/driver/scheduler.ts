@@ -12,10 +12,12 @@ import { Retention } from './retention.ts';
 import type { Session } from './session.ts';
 import type { RanStage, StageRunner, StageSpec } from './stage-runner.ts';
 import type { StageOptions, StageSource } from './stage-source.ts';
+import { UnreachableData } from './unreachable.ts';
 
 /** Cuts lineage into stages, and runs whatever a stage depends on before the stage itself. */
 export class Scheduler implements StageSource {
   private readonly retention = new Retention();
+  private readonly unreachable = new UnreachableData();
   /** The RDD that the running action is for. */
   private goal: Lineage | undefined;
 
@@ -76,6 +78,7 @@ export class Scheduler implements StageSource {
       return needed.has(old);
     };
     for (const old of this.retention.add(shuffle, `${node.name} ${node.site}`, isNeeded)) drop(this.session, old);
+    if (!shuffle.isDisposable) this.session.discard(this.unreachable.add(shuffle));
     if (!finished.hasData && shuffle.recipe) drop(this.session, shuffle);
     return shuffle;
   }

@@ -108,3 +108,16 @@ test('a part that was damaged before a resume never reaches the output', async (
   expect(result, stderr).toBe(4000 * 7999);
   expect(stderr).toContain(`${files[0].path} is damaged or missing`);
 });
+
+test('shuffles that are not to be computed again go when the job has let go of them', async () => {
+  const job =
+    jobWith(`const round = () => ctx.range(0, 2000, 1, 1).mapAsync(async (n) => [n, Date.now()]).groupByKey(1);
+    const held = round();
+    const first = await held.collect();
+    for (let i = 0; i < 20; i++) await round().count();
+    console.log('same:', JSON.stringify(await held.collect()) === JSON.stringify(first));
+    await held.foreach(() => { ${STOP} });`);
+  const { runId, stderr } = await runUntilStopped('local', job);
+  expect(stderr).toContain('same: true');
+  expect((await scratchOf('local', runId, /-shuffle-/)).files.length).toBeLessThan(8);
+});
