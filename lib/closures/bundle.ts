@@ -54,6 +54,8 @@ export interface Binding {
   readonly line: number;
   /** Imported from another of the user's modules. */
   readonly isImport: boolean;
+  /** Imported from a file without variables, such as JSON. */
+  readonly isData?: boolean;
   /** Made by `import * as`. */
   readonly isNamespace: boolean;
   /** The other bindings that its declaration mentions, or that share a top-level statement with it. */

@@ -159,12 +159,14 @@ export class Tags {
    * imported value or one of its members, which needs no knowledge of how it was exported and re-exported.
    */
   bindingsUsedBy(address: BindingAddress): BindingAddress[] {
-    const { isImport, uses } = this.bindingAt(address);
+    const { isImport, isData, uses } = this.bindingAt(address);
     const used = uses.map((binding) => ({ module: address.module, binding }));
     if (!isImport) return used;
     const value = this.topLevel.valueAt(address);
     const hasMembers = typeof value === 'object' && value !== null && !(Symbol.iterator in value);
-    const wanted = new Set([value, ...(hasMembers ? Object.values(value) : [])]);
+    const values = [value, ...(hasMembers ? Object.values(value) : [])];
+    // A variable that happens to equal a number in a JSON file has nothing to do with it.
+    const wanted = new Set(isData ? values.filter((each) => Object(each) === each) : values);
     return this.topLevel
       .addresses()
       .filter((other) => !this.bindingAt(other).isImport && wanted.has(this.topLevel.valueAt(other)))

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Metafile } from 'esbuild';
 import { digestOf, digestOfParts } from '../../base/digest.ts';
-import type { Meaning, ModuleFacts } from '../bundle.ts';
+import type { Binding, Meaning, ModuleFacts } from '../bundle.ts';
 import type { Code, Imported, ModuleCode } from './code-digests.ts';
 
 /**
@@ -22,21 +22,19 @@ export class DigestLinker {
   ) {}
 
   link(id: string, facts: ModuleFacts, { sites, bindings }: ModuleCode): ModuleFacts {
-    const ofBinding = (code: Code, isImport: boolean): Meaning =>
-      this.meaningOf(
-        code,
-        this.targets(id, code.imports).filter((target) => !isImport || !this.modules.has(target)),
-      );
+    const linked = (binding: Binding, code: Code | undefined): Binding => {
+      if (!code) return binding;
+      const files = this.targets(id, code.imports);
+      const isData = binding.isImport && files.every((file) => !/\.[cm]?[jt]sx?$/.test(file));
+      return { ...binding, isData, meaning: this.meaningOf(code, binding.isImport && !isData ? [] : files) };
+    };
     return {
       ...facts,
       sites: facts.sites.map((site, at) => ({
         ...site,
         meaning: this.meaningOf(sites[at], this.targets(id, sites[at].imports)),
       })),
-      bindings: facts.bindings.map((binding, at) => ({
-        ...binding,
-        meaning: bindings[at] && ofBinding(bindings[at], binding.isImport),
-      })),
+      bindings: facts.bindings.map((binding, at) => linked(binding, bindings[at])),
     };
   }
 
