@@ -1,4 +1,7 @@
 import { defineConfig } from 'vitest/config';
+import { SkipReporter } from './test/support/skip-reporter.ts';
+
+const NOT_QUICK = 'all on LocalStack, and those that are slow or need Python or a browser: run npm test';
 
 // `--mode quick` leaves out LocalStack, the tests that need it (.aws), and those that need a browser or an install (.full).
 export default defineConfig(({ mode }) => ({
@@ -13,6 +16,7 @@ export default defineConfig(({ mode }) => ({
     exclude: mode === 'quick' ? ['test/**/*.{aws,full}.test.ts'] : [],
     globalSetup: mode === 'quick' ? [] : ['test/support/localstack-setup.ts'],
     setupFiles: ['test/support/environment.ts'],
+    reporters: ['default', new SkipReporter(mode === 'quick' ? [NOT_QUICK] : [])],
     maxWorkers: 2,
     testTimeout: 300_000,
     hookTimeout: 600_000,

@@ -1,6 +1,7 @@
 // Learns which of 3 million U.S. flights arrive 15 minutes late or more, and is judged on a tenth that it never saw.
 // The data is the Bureau of Transportation Statistics', from the vega-datasets package.
 //   run-job examples/flight-delays.ts [PARQUET]
+import { join } from 'node:path';
 import type { Context } from 'kindling';
 import { type BinaryMetrics, binaryMetrics, hashFeatures, logisticRegression, type Point } from 'kindling/ml';
 
@@ -11,6 +12,7 @@ interface Flight {
   destination: string;
 }
 
+const FLIGHTS = join(import.meta.dirname, '../node_modules/vega-datasets/data/flights-3m.parquet');
 const HOUR_MS = 3_600_000;
 
 function toPoint({ date, delay, origin, destination }: Flight): Point {
@@ -22,7 +24,7 @@ function toPoint({ date, delay, origin, destination }: Flight): Point {
 }
 
 export default async function (ctx: Context): Promise<BinaryMetrics> {
-  const [path = 'node_modules/vega-datasets/data/flights-3m.parquet'] = ctx.args;
+  const [path = FLIGHTS] = ctx.args;
   const columns = ['date', 'delay', 'origin', 'destination'];
   const [train, test] = ctx.parquetFile<Flight>(path, { columns, minPartitions: 11 }).randomSplit([9, 1], 1);
   const model = await logisticRegression(train.map(toPoint), { l2: 2e-6, iterations: 12 });

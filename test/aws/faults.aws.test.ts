@@ -73,20 +73,17 @@ describe.concurrent('the answer is the same, bit for bit', () => {
     expect(faults).toEqual({ 'kill-after': 6, 'kill-before': 1 });
   });
 
-  test.runIf(isSweep)(
-    'with Drive killed after each one of its writes',
-    async () => {
-      const writes = calmLog.filter(({ caller, operation }) => caller === 'drive' && operation.match(WRITES));
-      await mapConcurrently(upTo(writes.length), 3, async (skip) => {
-        const { faults } = await survive({
-          rules: [{ fault: 'kill-after', caller: 'drive', operation: WRITES, skip, times: 1 }],
-        });
-        expect(faults, `write ${skip}`).toEqual({ 'kill-after': 1 });
+  test('with Drive killed after each one of its writes', async ({ skip: skipTest }) => {
+    skipTest(!isSweep, 'starts a run for each write; set KINDLING_FAULT_SWEEP=1');
+    const writes = calmLog.filter(({ caller, operation }) => caller === 'drive' && operation.match(WRITES));
+    await mapConcurrently(upTo(writes.length), 3, async (skip) => {
+      const { faults } = await survive({
+        rules: [{ fault: 'kill-after', caller: 'drive', operation: WRITES, skip, times: 1 }],
       });
-      console.log(`Drive was killed at each of ${writes.length} writes`);
-    },
-    3_600_000,
-  );
+      expect(faults, `write ${skip}`).toEqual({ 'kill-after': 1 });
+    });
+    console.log(`Drive was killed at each of ${writes.length} writes`);
+  }, 3_600_000);
 
   test('with tasks killed before and after they wrote', async () => {
     const kill = (fault, skip) => ({ fault, caller: 'task', operation: 'PutObject', skip, times: 1 });

@@ -27,7 +27,8 @@ while maps() - before >= 200 and time.time() < deadline:
 print(json.dumps({'held': held, 'left': maps() - before}))
 `;
 
-test.runIf(process.platform === 'linux')('the stacks of threads that LocalStack has finished with are freed', () => {
+test('the stacks of threads that LocalStack has finished with are freed', ({ skip }) => {
+  skip(process.platform !== 'linux', 'needs Linux');
   const folder = installedPath('scripts', 'localstack');
   const env = { PYTHONPATH: join(folder, 'plugin'), HOME: process.env.KINDLING_TEST_FOLDER, DISABLE_EVENTS: '1' };
   const python = pythonWith('LocalStack', join(folder, 'requirements.txt'));

@@ -50,6 +50,14 @@ async function tarball() {
 /** Installs what is committed. npm builds it with every development dependency, which takes minutes on a cold cache. */
 const GIT = ['a git URL', async () => `git+${pathToFileURL(root)}`];
 
+test('npm pack works in a fresh clone', async ({ skip }) => {
+  skip(!process.env.KINDLING_TEST_GIT_INSTALL, 'installs every dependency again; set KINDLING_TEST_GIT_INSTALL=1');
+  const clone = folderWith();
+  await succeed(root, 'git', 'clone', '--quiet', root, clone);
+  const [{ files }] = JSON.parse(await succeed(clone, 'npm', 'pack', '--json', '--dry-run'));
+  expect(files.map(({ path }) => path)).toContain('dist/run-job.cjs');
+});
+
 describe.each([['a tarball', tarball], ...(process.env.KINDLING_TEST_GIT_INSTALL ? [GIT] : [])])(
   'installed from %s',
   (_, source) => {

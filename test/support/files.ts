@@ -25,6 +25,9 @@ export function jobWith(body, imports = '') {
 /** A public data set that the project does not ship. The test is skipped where it is absent. */
 export function publicData(context, name) {
   const path = join(process.env.KINDLING_DATA ?? join(root, '../shared/data'), name);
-  context.skip(!existsSync(path), `needs ${name} in the folder that KINDLING_DATA names`);
+  context.skip(
+    !existsSync(path),
+    'needs public data; set KINDLING_DATA to a folder of it, as docs/contributing.md says',
+  );
   return path;
 }

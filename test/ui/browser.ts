@@ -14,7 +14,7 @@ const FLAGS = [
   '--disable-sync',
 ];
 
-export const NO_CHROMIUM = 'needs Chromium: put it on PATH, or name it in KINDLING_CHROMIUM';
+export const NO_CHROMIUM = 'needs Chromium; install it (apt-get install chromium), or name it in KINDLING_CHROMIUM';
 
 /** Resolves to nothing where there is no Chromium, except in CI, where that is an error. */
 export async function launchChromium() {

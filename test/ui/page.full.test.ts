@@ -61,13 +61,14 @@ describe.each(backends)('run-job ui on %s', (on) => {
   let ui: ReturnType<typeof startCli>;
   let url: string;
   beforeAll(async () => {
+    if (!browser) return;
     ui = startCli(['ui', '--port', 0, '--on', on]);
     url = await vi.waitUntil(
       () => /http:\/\/127\.0\.0\.1:\d+/.exec(ui.output.stdout + ui.output.stderr)?.[0],
       PATIENCE_MS,
     );
   });
-  afterAll(() => ui.child.kill());
+  afterAll(() => ui?.child.kill());
 
   test("it shows all of a finished run, and the user's text as text", async () => {
     const { runId } = await run(on, join(root, 'test/ui/eventful.job.ts'), [MARKUP, '--attempts', 2]);
@@ -154,6 +155,7 @@ describe('with a recorded run of 10,000 tasks on 1,000 workers, and a loop of 50
   let server: UiServer;
   let url: string;
   beforeAll(async () => {
+    if (!browser) return;
     const { runId } = await run('local', jobWith(''));
     const record = { ...(await (await openBackend({})).record(runId)), startedAtMs: 0, endedAtMs: 30_000 };
     const wide = Array.from({ length: 10_000 }, (_, at) => {
@@ -175,7 +177,7 @@ describe('with a recorded run of 10,000 tasks on 1,000 workers, and a loop of 50
     server = await serveUi({ record: async () => record, events }, { port: 0 });
     url = `${server.url}/#/runs/${runId}`;
   });
-  afterAll(() => server.close());
+  afterAll(() => server?.close());
 
   test('the page stays small, and finds the one straggler', async () => {
     const page = await open(url);
