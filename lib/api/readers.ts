@@ -1,5 +1,7 @@
 import { UsageError } from '../base/errors.ts';
+import { type Closure, isSameClosure } from '../closures/closure.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
+import type { Session } from '../driver/session.ts';
 import type { InputFormat, ReadOptions } from '../formats/format.ts';
 import { checkedPath, checkedReadOptions } from '../formats/options.ts';
 import type {
@@ -12,7 +14,10 @@ import type {
   LabeledPoint,
   LibsvmOptions,
   ParquetOptions,
+  TableOptions,
+  TextOptions,
 } from '../formats/public.ts';
+import type { PartitionFilter } from '../formats/tables/filter.ts';
 import { Derivation } from './rdd/derivation.ts';
 import { RDD } from './rdd/rdd.ts';
 import { fileUseOf } from './rdd/save.ts';
@@ -20,6 +25,31 @@ import { fileUseOf } from './rdd/save.ts';
 /** A record whose properties only the file knows. Name its type, as in `jsonFile<Event>(…)`, to have them checked. */
 // biome-ignore lint/suspicious/noExplicitAny: as for `JSON.parse`
 type Untyped = any;
+
+/**
+ * Other callbacks keep the values that their variables had when they were passed. This one is called later, in the
+ * driver, so it is refused if those have changed by then.
+ */
+function unchanging(session: Session, filter: PartitionFilter): PartitionFilter {
+  const frozen = (): Closure | undefined => {
+    try {
+      return session.capture(filter, 'partitionFilter');
+    } catch {
+      // It may use what cannot travel to a task, such as the context.
+      return undefined;
+    }
+  };
+  const passed = frozen();
+  let isChecked = passed === undefined;
+  return (values) => {
+    if (!isChecked && !isSameClosure(passed, frozen()))
+      throw new UsageError(
+        'a variable that partitionFilter uses has changed since the reader was made; copy it to a const first',
+      );
+    isChecked = true;
+    return filter(values);
+  };
+}
 
 /** The context's file readers. A number in place of the options is `minPartitions`. */
 export class Readers {
@@ -31,14 +61,21 @@ export class Readers {
     this.scheduler = scheduler;
   }
 
-  /** The lines of text files. */
-  textFile(path: InputPath, options?: number | FileOptions): RDD<string> {
+  /** The lines of text files, or the records that `separator` ends. */
+  textFile(path: InputPath, options?: number | TextOptions): RDD<string> {
     return this.read('textFile', 'text', path, options);
   }
 
-  /** The rows of CSV files, as objects keyed by the header. Values are strings, unless `columns` gives their types. */
-  csvFile(path: InputPath, options: CsvOptions & { header: false; columns?: undefined }): RDD<string[]>;
+  /** The rows of CSV files, as objects keyed by the header. Values are strings, unless `columns` or `inferTypes` gives their types. */
+  csvFile(
+    path: InputPath,
+    options: CsvOptions & { header: false; columns?: undefined; inferTypes?: false; nulls?: undefined },
+  ): RDD<string[]>;
   csvFile<T extends unknown[] = Untyped[]>(path: InputPath, options: CsvOptions & { header: false }): RDD<T>;
+  csvFile<T = Record<string, Untyped>>(
+    path: InputPath,
+    options: CsvOptions & ({ inferTypes: true } | { nulls: readonly string[] }),
+  ): RDD<T>;
   csvFile<const Columns extends CsvColumns = Record<never, never>>(
     path: InputPath,
     options?: number | CsvOptions<Columns>,
@@ -55,7 +92,7 @@ export class Readers {
     return this.read('csvFile', 'csv', path, options);
   }
 
-  /** The records of JSON Lines files, or the elements of files that each hold one array. */
+  /** The records of JSON Lines files, or the elements of files that each hold one array, or indented objects. */
   jsonFile<T = Untyped>(path: InputPath, options?: number | JsonOptions): RDD<T> {
     return this.read('jsonFile', 'json', path, options);
   }
@@ -80,7 +117,7 @@ export class Readers {
     return this.read('libsvmFile', 'libsvm', path, options);
   }
 
-  /** The rows of Parquet files, as objects. */
+  /** The rows of Parquet files, or of a Delta table, as objects. */
   parquetFile<T = Record<string, Untyped>>(path: InputPath, options?: number | ParquetOptions): RDD<T> {
     return this.read('parquetFile', 'parquet', path, options);
   }
@@ -88,17 +125,23 @@ export class Readers {
   private read<T>(method: string, format: InputFormat, path: InputPath, given: number | FileOptions = {}): RDD<T> {
     const { session } = this.scheduler;
     const paths = (Array.isArray(path) && path.length > 0 ? path : [path]).map((each) => checkedPath(method, each));
-    const { minPartitions = session.settings.defaultParallelism, ...rest } = checkedReadOptions<FileOptions>(
-      method,
-      format,
-      typeof given === 'number' ? { minPartitions: given } : given,
-    );
+    const {
+      minPartitions = session.settings.defaultParallelism,
+      partitionFilter,
+      ...rest
+    } = checkedReadOptions<TableOptions>(method, format, typeof given === 'number' ? { minPartitions: given } : given);
     const { columns: projection, ...others } = rest as ParquetOptions;
     const options: ReadOptions = format === 'parquet' ? { ...others, projection, format } : { ...rest, format };
     for (const each of paths) fileUseOf(session).inputs.add(each);
     return new RDD(
       this.scheduler,
-      new Derivation(this.scheduler, method).node({ kind: 'files', paths, options, minPartitions }),
+      new Derivation(this.scheduler, method).node({
+        kind: 'files',
+        paths,
+        options,
+        minPartitions,
+        partitionFilter: partitionFilter && unchanging(session, partitionFilter),
+      }),
     );
   }
 }

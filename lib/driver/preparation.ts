@@ -1,35 +1,15 @@
 import { digestOf, withMeaning } from '../base/digest.ts';
 import type { Call } from '../closures/closure.ts';
 import { plainCodec } from '../codec/codec.ts';
-import { planSplits } from '../formats/splits.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Operator } from '../plan/stage.ts';
 import { MAX_BLOCKS } from '../shuffle/read/shuffle-index.ts';
+import { prepareFiles } from './files.ts';
 import type { Session } from './session.ts';
 import { partitioningOf } from './shuffles.ts';
 import type { StageSource } from './stage-source.ts';
 
 /** The work that some RDDs need, once, before a stage can compute them. */
-
-/** Lists a reader's files, and gives its number of partitions. */
-export async function planFiles(session: Session, node: Lineage): Promise<number> {
-  if (node.definition.kind !== 'files') throw new TypeError('not a file reader');
-  const { paths, options, minPartitions } = node.definition;
-  const { journal, scratch, settings } = session;
-  const planned = await journal.step(`${node.name} of ${paths.join(', ')}`, async () => {
-    const tasks = await planSplits(scratch.storage, {
-      paths,
-      options,
-      minPartitions,
-      cwd: settings.cwd,
-      splitBytes: settings.splitBytes,
-    });
-    const entries = tasks.map((splits) => plainCodec.encode(splits));
-    return { count: tasks.length, digest: digestOf(tasks), splits: await scratch.putTable('splits', entries) };
-  });
-  node.prepared = withMeaning({ kind: 'files', options, splits: planned.splits }, ['files', options, planned.digest]);
-  return planned.count;
-}
 
 /** Stores an RDD's values, counts its rows or runs its shuffle. Other RDDs need nothing, and give no operator. */
 export async function prepare(scheduler: StageSource, outer: Call, node: Lineage): Promise<Operator | undefined> {
@@ -42,6 +22,8 @@ export async function prepare(scheduler: StageSource, outer: Call, node: Lineage
       definition.slices.fill(new Uint8Array());
       return operator;
     }
+    case 'files':
+      return prepareFiles(scheduler, call, node, definition.options);
     case 'stored': {
       const entries = (): Uint8Array[] => definition.stored.map((blobs) => plainCodec.encode(blobs));
       const blocks = await session.journal.step(`the inputs of ${name}`, () =>

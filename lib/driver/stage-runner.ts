@@ -1,4 +1,5 @@
 import { digestOf } from '../base/digest.ts';
+import { Warnings, wordingOf } from '../base/warnings.ts';
 import type { Call, Captured } from '../closures/closure.ts';
 import { NO_MODELS, type StageModels } from '../parameters/driver/host.ts';
 import type { Recipe } from '../plan/dataset.ts';
@@ -46,6 +47,7 @@ export class StageRunner {
   private readonly recovery: Recovery;
   /** How many stages have had each fingerprint. A job that asks for the same twice may want its effects twice. */
   private readonly repeats = new Map<string, number>();
+  private readonly shownWarnings = new Set<string>();
 
   constructor(private readonly session: Session) {
     this.rounds = new Rounds(session);
@@ -72,17 +74,22 @@ export class StageRunner {
       const plan = { ...draft.plan, parameters: await models.open() };
       finished = await this.recovery.run({ ...draft, plan, fingerprint, key, beforeTasks: models.beforeTasks });
     }
-    const { stage, outputs } = finished;
+    const { outputs } = finished;
     const recipe = recipeOf(draft, models, outputs);
     await models.land(finished);
     await noteAccumulators(session, call, builder.handles.keys(), outputs);
-    const skipped = outputs.reduce((sum, output) => sum + output.skipped, 0);
-    if (skipped > 0)
-      session.journal.emit({
-        kind: 'warning',
-        text: `stage ${stage} skipped ${skipped} malformed record${skipped === 1 ? '' : 's'}`,
-      });
+    this.showWarnings(outputs);
     return { ...finished, recipe, hasData: found?.hasData ?? true };
+  }
+
+  /** The outputs are the winners' alone, so counts are true. A later stage that finds just the same is not heard again. */
+  private showWarnings(outputs: readonly TaskOutput[]): void {
+    const warnings = new Warnings();
+    for (const output of outputs) for (const warning of output.warnings ?? []) warnings.add(warning);
+    for (const text of warnings.list().map(wordingOf)) {
+      if (!this.shownWarnings.has(text)) this.session.journal.emit({ kind: 'warning', text });
+      this.shownWarnings.add(text);
+    }
   }
 
   private async draftOf({ call, builder, action, partitions, ordinal, isSilent }: StageSpec): Promise<Draft> {

@@ -1,7 +1,10 @@
+import type { Warn } from '../base/warnings.ts';
 import type { Codec } from '../codec/codec.ts';
 import type { Blob } from '../storage/scratch.ts';
 import type { ByteRange, FileInfo, Storage } from '../storage/storage.ts';
+import type { InferredType } from './csv/inference.ts';
 import type { Shape } from './output/shape.ts';
+import type { ParquetColumns } from './parquet/types.ts';
 import type {
   CsvOptions,
   CsvSaveOptions,
@@ -9,25 +12,47 @@ import type {
   LibsvmOptions,
   ParquetOptions,
   ParquetSaveOptions,
+  TextOptions,
 } from './public.ts';
 
 /** What the driver and tasks tell each other about files. */
 
 export type InputFormat = 'text' | 'csv' | 'json' | 'libsvm' | 'parquet' | 'object' | 'wholeText' | 'binary';
 
-/** A reader's options once they are checked. */
+/** A reader's options once they are checked, and what the driver has found out about its input. All are plain data. */
 export interface ReadOptions
-  extends Omit<CsvOptions & JsonOptions & LibsvmOptions, 'minPartitions'>,
-    Pick<ParquetOptions, 'int64'> {
+  extends Omit<CsvOptions & JsonOptions & LibsvmOptions & TextOptions, 'minPartitions' | 'partitionFilter'>,
+    Pick<ParquetOptions, 'int64' | 'where'> {
   readonly format: InputFormat;
   /** The Parquet columns to fetch. */
   readonly projection?: readonly string[];
+  /** The columns of Parquet files that differ in theirs, or of a Delta table. One that a file lacks is null. */
+  readonly tableColumns?: readonly string[];
+  /** The pass of `inferTypes` that looks at every cell. */
+  readonly isSurvey?: boolean;
+  /** What that pass found. */
+  readonly inferred?: ReadonlyMap<string, InferredType>;
+}
+
+/** The fields that `key=value` folders give the records of a file, outermost first. */
+export type FolderValues = readonly (readonly [name: string, value: unknown])[];
+
+/** How Kindling wrote a CSV file, as the `_SUCCESS` beside it tells. */
+export interface SavedCsv {
+  readonly delimiter: string;
+  readonly hasHeader: boolean;
+  readonly escapesFormulas: boolean;
+}
+
+/** A file to read, and what its place says about its records. */
+export interface Input {
+  readonly file: FileInfo;
+  readonly folders?: FolderValues;
+  readonly saved?: SavedCsv;
 }
 
 /** The records of one file that start within a range of its bytes. */
-export interface Split extends ByteRange {
-  readonly file: FileInfo;
-}
+export interface Split extends Input, ByteRange {}
 
 /** The most records that a reader hands over at once. */
 export const BATCH_RECORDS = 4096;
@@ -38,7 +63,7 @@ export interface ReadTarget {
   readonly codec: Codec;
   /** Takes a batch of records, which the reader must not touch again. */
   emit(records: readonly unknown[]): void;
-  countSkipped(): void;
+  readonly warn: Warn;
 }
 
 export function emitInBatches(target: ReadTarget, records: readonly unknown[]): void {
@@ -52,6 +77,8 @@ export interface WriteOptions
   extends Omit<CsvSaveOptions, 'overwrite' | 'compression'>,
     Pick<ParquetSaveOptions, 'compression'> {
   readonly format: OutputFormat;
+  /** The types of Parquet columns that are given and not inferred. */
+  readonly types?: ParquetColumns;
   /** What all the records look like, for a format whose parts must agree on their columns. */
   readonly shape?: Shape;
   /** The pass that finds the shape. It stores the records as frames, for a second stage to format. */
@@ -70,7 +97,8 @@ export interface PartWriter {
 }
 
 /** What a task of a save gives the driver. */
-export interface SavedPart {
-  readonly contents: Blob;
+export interface SavedPartition {
+  /** One, or with `partitionBy` one for each `key=value` folder that the partition has records for. */
+  readonly parts: readonly { readonly folder?: string; readonly contents: Blob }[];
   readonly shape?: Shape;
 }

@@ -11,19 +11,45 @@ export interface FileOptions {
   readonly onMalformed?: 'fail' | 'skip';
 }
 
-export type CsvColumnType = 'string' | 'number' | 'date' | 'boolean';
+export interface TextOptions extends FileOptions {
+  /** What ends a record, in place of a line break. */
+  readonly separator?: string;
+}
+
+/** What the readers of CSV, JSON and Parquet take. */
+export interface TableOptions extends FileOptions {
+  /** Is given the values of a file's `key=value` folders. Folders that it turns down are not even listed. */
+  // biome-ignore lint/suspicious/noExplicitAny: only the folders know their types
+  readonly partitionFilter?: (values: Record<string, any>) => boolean;
+}
+
+export type CsvColumnType = 'string' | 'number' | 'bigint' | 'date' | 'boolean';
 
 /** Types by column name, or by place from 0 with `header: false`. */
 export type CsvColumns = Readonly<Record<string, CsvColumnType>>;
 
 /** What is left out is detected, where the file leaves no doubt. */
-export interface CsvOptions<Columns extends CsvColumns = CsvColumns> extends FileOptions {
+export interface CsvOptions<Columns extends CsvColumns = CsvColumns> extends TableOptions {
   /** With `false`, rows are arrays. @default true */
   readonly header?: boolean;
   /** One ASCII character. */
   readonly delimiter?: string;
-  /** Columns that are not named here stay strings. */
+  /** One ASCII character, or `false` if quotes are ordinary text. */
+  readonly quote?: string | false;
+  /** What comes before a quote inside a quoted cell: `"\\"` for Spark's files. A quote may always be written twice. */
+  readonly escape?: string;
+  /** Lines that start with this character are left out. `false` confirms that there are none. */
+  readonly comment?: string | false;
+  /** Columns that are not named here stay strings, unless `inferTypes` is set. */
   readonly columns?: Columns;
+  /** Types the other columns by all their cells, which takes a pass over the input. */
+  readonly inferTypes?: boolean;
+  /** The cells that are `null`, in any column. By default `NA`, `NULL`, `\N` and their kin are, in typed columns. */
+  readonly nulls?: readonly string[];
+  /** For rows whose cells are all blank. By default they are dropped, with a warning. */
+  readonly blankRows?: 'drop' | 'keep';
+  /** For a last row that is labelled "Total" or the like. By default it is kept, with a warning. */
+  readonly totalRow?: 'drop' | 'keep';
   /** How many lines come before the header, or before the first row if there is none. */
   readonly skipRows?: number;
   readonly decimal?: '.' | ',';
@@ -34,6 +60,7 @@ export interface CsvOptions<Columns extends CsvColumns = CsvColumns> extends Fil
 interface CsvValues {
   string: string;
   number: number | null;
+  bigint: bigint | null;
   date: Date | null;
   boolean: boolean | null;
 }
@@ -43,9 +70,11 @@ export type CsvRow<Columns extends CsvColumns = Record<never, never>> = {
   -readonly [Name in keyof Columns]: CsvValues[Columns[Name]];
 } & Record<string, string>;
 
-export interface JsonOptions extends FileOptions {
-  /** Whether each line is a record, or each element of one array. Detected by default. */
-  readonly layout?: 'lines' | 'array';
+export interface JsonOptions extends TableOptions {
+  /** A record is a line, an element of the file's one array, or one of its values, however indented. Detected by default. */
+  readonly layout?: 'lines' | 'array' | 'values';
+  /** Integers past 2^53 are bigints, and decimals that a number would round are strings. */
+  readonly exact?: boolean;
 }
 
 export interface LibsvmOptions extends FileOptions {
@@ -53,11 +82,22 @@ export interface LibsvmOptions extends FileOptions {
   readonly zeroBased?: boolean;
 }
 
-export interface ParquetOptions extends FileOptions {
+/** A test of one column. As in SQL a null passes none, except that `==` and `in` may ask for `null`. */
+export type Condition =
+  | readonly [column: string, op: '==' | '=' | '!=' | '<' | '<=' | '>' | '>=', value: ConditionValue]
+  | readonly [column: string, op: 'in' | 'not in', values: readonly ConditionValue[]];
+
+export type ConditionValue = string | number | bigint | boolean | Date | null;
+
+export interface ParquetOptions extends TableOptions {
   /** Only these are fetched. All of them by default. */
   readonly columns?: readonly string[];
   /** With `"bigint"`, every 64-bit integer is one. By default only those are that a number cannot hold exactly. */
   readonly int64?: 'auto' | 'bigint';
+  /** 64-bit integers are bigints, decimals are strings, timestamps finer than a millisecond are bigint nanoseconds, and maps are `Map`s. */
+  readonly exact?: boolean;
+  /** Keeps the rows for which all hold. Row groups that their statistics rule out are not fetched. */
+  readonly where?: readonly Condition[];
 }
 
 /** What every `saveAs…` method takes. */
@@ -68,7 +108,13 @@ export interface SaveOptions {
   readonly compression?: 'none' | 'gzip';
 }
 
-export interface CsvSaveOptions extends SaveOptions {
+/** What the savers of CSV, JSON and Parquet take. */
+export interface TableSaveOptions extends SaveOptions {
+  /** Puts the records in a `key=value` folder for each value of these properties, which the files then leave out. */
+  readonly partitionBy?: readonly string[];
+}
+
+export interface CsvSaveOptions extends TableSaveOptions {
   /** Whether each part of an RDD of objects starts with the column names. @default true */
   readonly header?: boolean;
   /** @default "," */
@@ -79,7 +125,14 @@ export interface CsvSaveOptions extends SaveOptions {
   readonly escapeFormulas?: boolean;
 }
 
-export interface ParquetSaveOptions extends Omit<SaveOptions, 'compression'> {
+/** A name such as `"int32"`, `"decimal(18,2)"`, `"list<string>"` or `"map<string,int64>"`; `[item]` for a list; or a struct's fields. */
+export type ParquetTypeName = string | readonly [ParquetTypeName] | { readonly [field: string]: ParquetTypeName };
+
+export interface ParquetSaveOptions extends Omit<TableSaveOptions, 'compression'> {
+  /** The types of some columns. The others' come from `schemaFrom`, or else from their values. */
+  readonly schema?: Readonly<Record<string, ParquetTypeName>>;
+  /** Parquet files whose columns lend their types to those of the same name. */
+  readonly schemaFrom?: InputPath;
   /** @default "snappy" */
   readonly compression?: 'none' | 'gzip' | 'snappy';
 }

@@ -1,11 +1,11 @@
 import { fetchAhead } from '../base/concurrency.ts';
-import { affordsViewsOf, detach } from '../base/substrings.ts';
-import { emitInBatches, type ReadOptions, type ReadTarget, type Split } from './format.ts';
+import type { ReadOptions, ReadTarget, Split } from './format.ts';
 import { InputFile } from './input/input-file.ts';
 import { TextSource } from './input/text-source.ts';
-import { readJson } from './json.ts';
+import { readJson } from './json/read.ts';
 import { readLibsvm } from './libsvm.ts';
 import { readObjects } from './objects.ts';
+import { readText } from './text.ts';
 import { readBinary, readWholeText } from './whole-files.ts';
 
 /** A task of many small files would otherwise spend its time waiting for each in turn. */
@@ -21,11 +21,11 @@ export async function readSplits(splits: readonly Split[], options: ReadOptions,
   for await (const [file, split] of fetchAhead(splits, FILES_AHEAD, open)) {
     if (options.format === 'binary') await readBinary(file, target);
     else if (options.format === 'object') await readObjects(file, target);
-    else await readText(await TextSource.open(file, split, options, target));
+    else await readDecoded(await TextSource.open(file, split, options, target));
   }
 }
 
-async function readText(source: TextSource): Promise<void> {
+async function readDecoded(source: TextSource): Promise<void> {
   if (!source.isSplittable && source.split.start > 0) return;
   switch (source.options.format) {
     case 'csv':
@@ -37,9 +37,6 @@ async function readText(source: TextSource): Promise<void> {
     case 'wholeText':
       return readWholeText(source);
     default:
-      return source.read((block) => {
-        const lines = source.lines(block);
-        emitInBatches(source.target, affordsViewsOf(block.bytes.length) ? lines : lines.map(detach));
-      });
+      return readText(source);
   }
 }

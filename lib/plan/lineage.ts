@@ -1,6 +1,7 @@
 import { type Captured, isSameClosure } from '../closures/closure.ts';
 import type { ReadOptions } from '../formats/format.ts';
-import type { Blob } from '../storage/scratch.ts';
+import type { PartitionFilter } from '../formats/tables/filter.ts';
+import type { Blob, BlobTable } from '../storage/scratch.ts';
 import type { CacheData, ShuffleData } from './dataset.ts';
 import type { Callback, Combiner, Join, Operator, RecordOperator } from './stage.ts';
 
@@ -33,6 +34,8 @@ export type Definition =
       readonly paths: readonly string[];
       readonly options: ReadOptions;
       readonly minPartitions: number;
+      /** It is called in the driver, and counts through the splits that it leaves. */
+      readonly partitionFilter?: PartitionFilter;
     }
   | {
       readonly kind: 'records';
@@ -62,6 +65,14 @@ export interface Layout {
   readonly isShuffle?: boolean;
 }
 
+/** What listing a reader's files has found. */
+export interface PlannedFiles extends Pick<ReadOptions, 'tableColumns'> {
+  /** Of tasks. */
+  readonly count: number;
+  readonly splits: BlobTable;
+  readonly digest: string;
+}
+
 export interface CacheState {
   readonly filled: CacheData[];
   /** How many partitions those hold. */
@@ -81,6 +92,7 @@ export interface Lineage {
   readonly site: string;
   name: string;
   layout?: Layout;
+  files?: PlannedFiles;
   /** The operator of a node that needed work first: stored values, planned splits, counted rows, a finished shuffle. */
   prepared?: Operator;
   /** The output of a finished shuffle's map stage. */

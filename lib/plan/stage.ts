@@ -1,4 +1,5 @@
 import type { ErrorReport } from '../base/errors.ts';
+import type { Warning } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
 import type { ReadOptions, WriteOptions } from '../formats/format.ts';
 import type { StageParameters } from '../parameters/shards/protocol.ts';
@@ -124,8 +125,8 @@ export interface TaskOutput {
   readonly accumulators?: Blob;
   readonly parameterWrites?: Blob;
   readonly cached: readonly (readonly [node: number, partition: number, stored: Blob])[];
-  /** Malformed records that readers skipped. */
-  readonly skipped: number;
+  /** About the data that readers and writers met. The driver sums them over the stage. */
+  readonly warnings?: readonly Warning[];
   /** Its callbacks drew from `Math.random`, so another stage would see other records. */
   readonly isRandom?: boolean;
   /** Its callbacks pulled from a model. */

@@ -19,6 +19,8 @@ export interface ListHints {
   readonly prefix?: string;
   /** Whether to look inside a subfolder, given the names that lead to it. */
   readonly enters?: (names: readonly string[]) => boolean;
+  /** `enters` turns down enough that asking it is worth a request for each folder. */
+  readonly isSelective?: boolean;
   /** The listing may stop once it has more files than this. */
   readonly limit?: number;
 }

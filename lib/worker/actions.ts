@@ -1,7 +1,6 @@
 import { PermanentError } from '../base/errors.ts';
 import { seededRandom } from '../base/random.ts';
-import type { SavedPart } from '../formats/format.ts';
-import { openWriter } from '../formats/write.ts';
+import type { SavedPartition } from '../formats/format.ts';
 import type { Action, Partitioning, TaskOutput } from '../plan/stage.ts';
 import { resultTooLarge } from '../plan/stage.ts';
 import type { Consumer, PairConsumer } from '../shuffle/workspace.ts';
@@ -9,11 +8,12 @@ import type { RangeBound } from '../shuffle/write/partitioners.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
 import { ShuffleWriter } from '../shuffle/write/writer.ts';
 import type { Blob } from '../storage/scratch.ts';
-import { PartSpool, Spool } from '../storage/spool.ts';
+import { Spool } from '../storage/spool.ts';
 import { combineValues, foldInto } from './combine.ts';
 import { Computation } from './compute.ts';
 import { inBatchesTo, inColumnsTo, oneByOneTo, type Sink } from './fuse.ts';
 import { Batcher, RecordBuffer } from './record-buffer.ts';
+import { savePartition } from './save.ts';
 import type { TaskScope } from './scope.ts';
 
 type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
@@ -23,7 +23,6 @@ type Result = Pick<TaskOutput, 'result' | 'offsets'>;
 const ENOUGH = Symbol('enough');
 /** A map output this small rides along, and spares every reducer a request. */
 const INLINE_SHUFFLE_BYTES = 1024;
-const INLINE_PART_BYTES = 1024;
 
 /** Runs the task's partition into the stage's action, and stores the result. */
 export async function runAction(task: TaskScope): Promise<Result> {
@@ -86,20 +85,8 @@ async function take(task: TaskScope, limit: number, consume: Consumer): Promise<
   batcher.flush();
 }
 
-/** The part goes to scratch storage under a name of its own. Only the driver puts anything in the output's folder. */
-async function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<SavedPart> {
-  // A survey's records are read back by another stage.
-  const spool = options.isSurvey ? new Spool(task.spills) : new PartSpool(task.spills);
-  const writer = await openWriter(options, task.codec, (bytes) => spool.append(bytes));
-  const write = (batch: readonly unknown[]): void => {
-    task.stats.recordsOut += batch.length;
-    if (batch.length > 0) writer.write(batch);
-  };
-  await run(task, inBatchesTo(write));
-  const shape = writer.finish();
-  task.stats.bytesOut += spool.size;
-  const contents = await spool.store(task.scratch, `part-${task.partition}`, INLINE_PART_BYTES);
-  return { contents, shape };
+function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<SavedPartition> {
+  return savePartition(task, options, (consume) => run(task, inBatchesTo(consume)));
 }
 
 async function count(task: TaskScope): Promise<number> {

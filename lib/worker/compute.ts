@@ -84,7 +84,7 @@ export class Computation {
       case 'range':
         return this.range(operator, node.partitions, partition, consume);
       case 'files':
-        return this.files(operator, partition, consume);
+        return this.files(operator, this.task.plan.nodes.indexOf(node), partition, consume);
       case 'zip':
         return this.withPartition(parents[1], partition, (right) => this.zip(parents[0], partition, right, consume));
       case 'cartesian':
@@ -186,7 +186,12 @@ export class Computation {
     }
   }
 
-  private async files({ options, splits }: OperatorOf<'files'>, partition: number, consume: Consumer): Promise<void> {
+  private async files(
+    { options, splits }: OperatorOf<'files'>,
+    reader: number,
+    partition: number,
+    consume: Consumer,
+  ): Promise<void> {
     const { task } = this;
     const mine = plainCodec.decode<Split[]>(await task.scratch.get(tableEntry(splits, partition)));
     for (const { start, end } of mine) task.stats.bytesIn += end - start;
@@ -197,7 +202,8 @@ export class Computation {
         task.stats.recordsIn += batch.length;
         consume(batch);
       },
-      countSkipped: () => task.skipped++,
+      // Two readers in one stage each have their own say.
+      warn: (warning) => task.warnings.add({ ...warning, topic: `${reader} ${warning.topic}` }),
     });
   }
 

@@ -1,4 +1,5 @@
 import type { Cache } from '../base/memory-budget.ts';
+import type { Warnings } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
 import type { Callback, StagePlan, TaskOutput } from '../plan/stage.ts';
 import type { TaskStats } from '../runs/events.ts';
@@ -25,7 +26,7 @@ export interface TaskScope extends Workspace {
   /** How much more of decoded partitions the task may hold on to, and still leave its operators their shares. */
   partitionBytesLeft: number;
   readonly cached: TaskOutput['cached'][number][];
-  skipped: number;
+  readonly warnings: Warnings;
   /** A fresh copy of a captured value. */
   revive(closure: Closure): unknown;
   /** `partition` is that of the RDD whose callback it is, which is not always the task's. */

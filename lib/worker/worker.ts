@@ -4,6 +4,7 @@ import { jobApi } from '../api/job-api.ts';
 import { setTaskContext } from '../api/task-context.ts';
 import { PermanentError } from '../base/errors.ts';
 import { limitViews } from '../base/substrings.ts';
+import { Warnings } from '../base/warnings.ts';
 import type { Script } from '../closures/bundle.ts';
 import type { Closure } from '../closures/closure.ts';
 import { Factories, type HandleReviver } from '../closures/revive/revive.ts';
@@ -210,16 +211,18 @@ export class TaskWorker {
       partitions: memory.partitions,
       partitionBytesLeft: limits.partitionBytes,
       cached: [],
-      skipped: 0,
+      warnings: new Warnings(),
       revive,
       callback,
     };
     limitViews(limits.operatorBytes, budget.reserve());
     const result = await runAction(task);
-    let output: TaskOutput = { cached: task.cached, skipped: plan.isSilent ? 0 : task.skipped, ...result };
+    let output: TaskOutput = { cached: task.cached, ...result };
     if (hasDrawn()) output = { ...output, isRandom: true };
     if (stats.cellsPulled > 0) output = { ...output, hasPulled: true };
     if (plan.isSilent) return output;
+    const warnings = task.warnings.list();
+    if (warnings.length > 0) output = { ...output, warnings };
     const updates = accumulators.encode(plan.accumulators);
     if (updates) output = { ...output, accumulators: await scratch.put('accumulators', updates) };
     return parameters.isUsed ? { ...output, parameterWrites: await parameters.finish() } : output;

@@ -1,11 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { root } from '../support/files.ts';
-import { every, latin1, read, readCut, utf16le } from './reading.ts';
-
-const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
-afterEach(() => warn.mockClear());
+import { every, latin1, read, readCut, utf16le, warnings } from './reading.ts';
 
 const column = async (type, cells, options = {}) => {
   const text = `id,x\n${cells.map((cell) => `1,"${cell}"\n`).join('')}`;
@@ -48,7 +45,7 @@ describe('the header', () => {
     'is found below a title, with a warning: %j',
     async (text) => {
       expect(await read('csv', text)).toEqual([{ a: '1', b: '2' }]);
-      expect(warn.mock.calls).toEqual([[expect.stringMatching(/taken for a title.*skipRows/)]]);
+      expect(warnings).toEqual([expect.stringMatching(/taken for a title.*skipRows/)]);
     },
   );
 
@@ -57,7 +54,7 @@ describe('the header', () => {
     expect(await read('csv', 'x,y\n1,2\n', { skipRows: 1, header: false, columns: { 1: 'number' } })).toEqual([
       ['1', 2],
     ]);
-    expect(warn).not.toHaveBeenCalled();
+    expect(warnings).toEqual([]);
   });
 
   test('of one column is no title', async () => {
@@ -94,7 +91,7 @@ describe('the header', () => {
 
   test('that leaves columns unnamed gets a warning', async () => {
     expect(await read('csv', 'Who,,What\na,b,c\n')).toEqual([{ Who: 'a', _c1: 'b', What: 'c' }]);
-    expect(warn.mock.calls).toEqual([[expect.stringContaining('leaves columns unnamed')]]);
+    expect(warnings).toEqual([expect.stringContaining('leaves columns unnamed')]);
   });
 
   test('must have the names in columns', async () => {
@@ -193,7 +190,7 @@ describe('typed cells', () => {
   });
 
   test.each([
-    ['number', ['0x10', '1,2,3', '12 34', '$5', '5%', 'n/a', '-', '1e']],
+    ['number', ['0x10', '1,2,3', '12 34', '$5', '5%', 'n/b', '-', '1e']],
     ['date', ['2026-02-30', '13/13/2026', '46053', '2026-01-01 25:00', '1 Foo 2026']],
     ['boolean', ['maybe', '2']],
   ])('what is no %s is malformed', async (type, cells) => {
@@ -265,7 +262,7 @@ describe('vega-datasets', () => {
       );
       expect(Object.keys(whole[0]).length).toBeGreaterThan(1);
       expect(JSON.stringify(records) === JSON.stringify(whole)).toBe(true);
-      expect(warn).not.toHaveBeenCalled();
+      expect(warnings).toEqual([]);
     },
   );
 });

@@ -150,7 +150,7 @@ export default checks({
     await ctx.parallelize([{ a: 'x,"y"\n' }, { b: '=1', a: '-5' }], 2).saveAsCsvFile(output(ctx, 'csv'));
     equal(await ctx.csvFile(output(ctx, 'csv'), 1).collect(), [
       { a: 'x,"y"\n', b: '' },
-      { a: '-5', b: "'=1" },
+      { a: '-5', b: '=1' },
     ]);
   },
   async 'Parquet parts share one schema'(ctx) {

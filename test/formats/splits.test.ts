@@ -125,18 +125,19 @@ test('a reader asks for the next range before it works on this one', async () =>
 });
 
 describe('planning', () => {
-  const plan = (files, minPartitions) => {
+  const plan = async (files, minPartitions) => {
     const storage = {
       stat: async () => undefined,
       list: async () => files.map(([name, size]) => ({ path: `/d/${name}`, size, version: '' })),
     };
-    return planSplits(storage, {
+    const { tasks } = await planSplits(storage, {
       paths: ['/d'],
       options: { format: 'text' },
       minPartitions,
       cwd: '/',
       splitBytes: 2 ** 26,
     });
+    return tasks;
   };
 
   test('packs thousands of small files into a few tasks', async () => {

@@ -1,11 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { PermanentError } from '../../lib/base/errors.ts';
-import { latin1, read, readCut, utf16be, utf16le } from './reading.ts';
-
-const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
-afterEach(() => warn.mockClear());
+import { latin1, read, readCut, utf16be, utf16le, warnings } from './reading.ts';
 
 describe('encodings', () => {
   const text = 'Zürich\r\n“São Paulo” – 5 €\r\n';
@@ -27,9 +24,9 @@ describe('encodings', () => {
 
   test('Windows-1252 is announced, unless it was asked for', async () => {
     expect(await read('text', windows, { encoding: 'cp1252' })).toEqual(lines);
-    expect(warn).not.toHaveBeenCalled();
+    expect(warnings).toEqual([]);
     await read('text', windows);
-    expect(warn.mock.calls).toEqual([[expect.stringMatching(/input .* Windows-1252; set the encoding option/)]]);
+    expect(warnings).toEqual([expect.stringMatching(/input .* Windows-1252; set the encoding option/)]);
   });
 
   test.each([

@@ -13,6 +13,11 @@ test('text writes what is no string without losing it', async () => {
   );
 });
 
+test('text writes bytes as the text that they are, and refuses others', async () => {
+  expect(await textOf('text', [Uint8Array.of(194, 161), Buffer.from('é')])).toBe('¡\né\n');
+  await expect(textOf('text', [Buffer.of(255)])).rejects.toThrow(/not UTF-8.*base64/);
+});
+
 test('JSON refuses a cycle', async () => {
   const cycle = {};
   cycle.self = cycle;

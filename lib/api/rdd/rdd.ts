@@ -6,7 +6,7 @@ import type { Scheduler } from '../../driver/scheduler.ts';
 import { isOutsideReplay } from '../../driver/session.ts';
 import type { OutputFormat } from '../../formats/format.ts';
 import { checkedPath, checkedSaveOptions } from '../../formats/options.ts';
-import type { CsvSaveOptions, ParquetSaveOptions, SaveOptions } from '../../formats/public.ts';
+import type { CsvSaveOptions, ParquetSaveOptions, SaveOptions, TableSaveOptions } from '../../formats/public.ts';
 import type { Compare } from '../../keys/order.ts';
 import { ValueMap } from '../../keys/value-map.ts';
 import { explain } from '../../plan/explain.ts';
@@ -543,7 +543,7 @@ export class RDD<T> {
   }
 
   /** JSON Lines. */
-  saveAsJsonFile(path: string, options?: SaveOptions): Promise<void> {
+  saveAsJsonFile(path: string, options?: TableSaveOptions): Promise<void> {
     return this.save('saveAsJsonFile', 'json', path, options);
   }
 

@@ -1,12 +1,13 @@
-import { dirname } from 'node:path';
 import { mapConcurrently } from '../../base/concurrency.ts';
 import { PermanentError, UsageError } from '../../base/errors.ts';
 import type { Session } from '../../driver/session.ts';
 import type { RanStage } from '../../driver/stage-runner.ts';
-import type { SavedPart, WriteOptions } from '../../formats/format.ts';
-import { findFiles } from '../../formats/input/find.ts';
+import type { SavedPartition, WriteOptions } from '../../formats/format.ts';
+import { findFiles, namesBelow } from '../../formats/input/find.ts';
 import { firstShared, inspectOutput, partName, SUCCESS } from '../../formats/output/folder.ts';
 import { mergeShapes, NO_SHAPE } from '../../formats/output/shape.ts';
+import type { ParquetSaveOptions } from '../../formats/public.ts';
+import { successContents } from '../../formats/tables/saved.ts';
 import { type Lineage, parentsFirst } from '../../plan/lineage.ts';
 import { type Blob, blobSize } from '../../storage/scratch.ts';
 import { type FileInfo, resolvePath } from '../../storage/storage.ts';
@@ -24,8 +25,11 @@ interface FileUse {
   readonly outputs: Set<string>;
 }
 
+/** A file of the output, by its path from the folder. */
+type Part = readonly [name: string, contents: Blob];
+
 interface WrittenParts {
-  readonly parts: readonly Blob[];
+  readonly parts: readonly Part[];
   /** Of the stages that wrote them. */
   readonly origins: readonly string[];
   readonly isReused: boolean;
@@ -51,7 +55,7 @@ export class Save {
   constructor(
     private readonly run: ActionRun,
     private readonly path: string,
-    private readonly options: WriteOptions,
+    private readonly options: WriteOptions & Pick<ParquetSaveOptions, 'schema' | 'schemaFrom'>,
     private readonly overwrite: boolean,
   ) {
     this.session = run.scheduler.session;
@@ -73,8 +77,11 @@ export class Save {
       if (intact) await journal.step(`the second check of output ${path}`, () => this.check());
       // The folder is looked at again, since tasks take time.
       const { stale, stranger } = await journal.step(`the old files of ${path}`, async () => {
-        await requireIntactParts(session, parts);
-        return this.findStale(parts.length);
+        await requireIntactParts(
+          session,
+          parts.map(([, contents]) => contents),
+        );
+        return this.findStale(parts);
       });
       if (stranger !== undefined) {
         const text = `${path} also holds files that no save wrote, such as ${stranger}; they stay, and are read with the folder`;
@@ -82,8 +89,7 @@ export class Save {
       }
       await this.publish(parts, stale);
     }
-    const files = parts.map((part, partition) => [partName(partition, this.options), part] as const);
-    await recordReceipt(session, folder, origins, files);
+    await recordReceipt(session, folder, origins, parts);
     await journal.commit();
     fileUseOf(session).outputs.add(folder);
   }
@@ -115,13 +121,13 @@ export class Save {
   private async writeParts(reusableOrigins: readonly string[]): Promise<WrittenParts> {
     const { scheduler, call } = this.run;
     const stages: RanStage[] = [];
-    const save = async (root: Lineage, options: WriteOptions): Promise<SavedPart[]> => {
+    const save = async (root: Lineage, options: WriteOptions): Promise<SavedPartition[]> => {
       const stage = await scheduler.stage(call, root, { kind: 'save', options }, { reusableOrigins });
       stages.push(stage);
       return scheduler.resultsOf(stage.outputs);
     };
     let { root } = this.run;
-    let { options } = this;
+    let options = await this.withTypes();
     if (options.format === 'parquet' || (options.format === 'csv' && !options.columns)) {
       // Every part must have the same columns, and only all the records together can tell which.
       const surveyed = await save(root, { ...options, isSurvey: true });
@@ -130,40 +136,56 @@ export class Save {
         shape: surveyed.reduce((shape, part) => mergeShapes(shape, part.shape ?? NO_SHAPE), NO_SHAPE),
       };
       root = {
-        ...this.run.derive({ kind: 'stored', stored: surveyed.map((part) => [part.contents]) }).root,
+        ...this.run.derive({ kind: 'stored', stored: surveyed.map(({ parts }) => [parts[0].contents]) }).root,
         parents: [],
       };
     }
-    const parts = (await save(root, options)).map((part) => part.contents);
+    const parts = (await save(root, options)).flatMap((saved, partition) =>
+      saved.parts.map(
+        ({ folder, contents }): Part => [`${folder ? `${folder}/` : ''}${partName(partition, options)}`, contents],
+      ),
+    );
     return { parts, origins: stages.map(({ origin }) => origin), isReused: stages.every(({ isReused }) => isReused) };
   }
 
-  private async findStale(count: number): Promise<{ stale: string[]; stranger?: string }> {
+  /** Tasks are given the types themselves, so a stage is known by them and not by the files that lent them. */
+  private async withTypes(): Promise<WriteOptions> {
+    const { schema, schemaFrom, ...options } = this.options;
+    if (!schema && !schemaFrom) return options;
+    const { journal, scratch, settings } = this.session;
+    const types = await journal.step(`the column types of ${this.path}`, async () => {
+      const { givenTypes } = await import('../../formats/parquet/given-types.ts');
+      return givenTypes(scratch.storage, settings.cwd, { schema, schemaFrom });
+    });
+    return { ...options, types };
+  }
+
+  private async findStale(written: readonly Part[]): Promise<{ stale: string[]; stranger?: string }> {
     const { parts, stranger } = await inspectOutput(
       this.session.scratch.storage,
       this.folder,
       this.path,
       this.mayReplace,
     );
-    const replaced = new Set(Array.from({ length: count }, (_, partition) => partName(partition, this.options)));
+    const replaced = new Set(written.map(([name]) => name));
     const paths = parts.map(({ path }) => path);
-    return { stale: paths.filter((path) => !replaced.has(path.slice(dirname(path).length + 1))), stranger };
+    return { stale: paths.filter((path) => !replaced.has(namesBelow(this.folder, path).join('/'))), stranger };
   }
 
   /**
    * All that these steps do is settled by the commit before them, and none is needed between them. So a driver that
    * repeats them, even one that has been superseded, goes through to `_SUCCESS` and leaves the same files.
    */
-  private async publish(parts: readonly Blob[], stale: readonly string[]): Promise<void> {
+  private async publish(parts: readonly Part[], stale: readonly string[]): Promise<void> {
     const { journal, scratch } = this.session;
     const { storage } = scratch;
     const success = `${this.folder}/${SUCCESS}`;
     await journal.mark(`a save to ${this.path}`);
     await journal.effect(`the start of saving ${this.path}`, () => storage.delete(this.overwrite ? [success] : []));
-    for (const partitions of inSteps(parts)) {
-      await journal.step(`publishing ${this.path} from part ${partitions[0]}`, async () => {
-        await mapConcurrently(partitions, COPIES_AT_ONCE, (partition) => {
-          const [part, path] = [parts[partition], `${this.folder}/${partName(partition, this.options)}`];
+    for (const some of inSteps(parts)) {
+      await journal.step(`publishing ${this.path} from ${some[0][0]}`, async () => {
+        await mapConcurrently(some, COPIES_AT_ONCE, ([name, part]) => {
+          const path = `${this.folder}/${name}`;
           return part instanceof Uint8Array
             ? storage.write(path, part)
             : storage.copy(path, scratch.locate(part.key), part.end);
@@ -172,21 +194,21 @@ export class Save {
     }
     await journal.step(`the end of saving ${this.path}`, async () => {
       await storage.delete(stale);
-      await storage.write(success, new Uint8Array());
+      await storage.write(success, successContents(this.options));
     });
   }
 }
 
-function inSteps(parts: readonly Blob[]): number[][] {
-  const steps: number[][] = [];
+function inSteps(parts: readonly Part[]): Part[][] {
+  const steps: Part[][] = [];
   let bytes = Infinity;
-  for (const [partition, part] of parts.entries()) {
+  for (const part of parts) {
     if (bytes >= BYTES_PER_STEP || steps[steps.length - 1].length === PARTS_PER_STEP) {
       steps.push([]);
       bytes = 0;
     }
-    steps[steps.length - 1].push(partition);
-    bytes += blobSize(part);
+    steps[steps.length - 1].push(part);
+    bytes += blobSize(part[1]);
   }
   return steps;
 }

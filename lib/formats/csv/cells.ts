@@ -10,6 +10,13 @@ export class BadCell {
 /** Takes a cell that is trimmed and not empty. */
 export type CellParser = (text: string) => unknown;
 
+/** How R, pandas, SQL, Hive and spreadsheets write a missing value. */
+const NULL_WORD = /^(?:na|n\/a|#n\/a|#na|<na>|null|\(null\)|\\N|none|nil|nan|nat)$/i;
+
+export function isNullWord(text: string): boolean {
+  return NULL_WORD.test(text);
+}
+
 const NOT_A_BOOLEAN = new BadCell('is not true or false, yes or no, or 1 or 0');
 
 export function parseBoolean(text: string): boolean | BadCell {

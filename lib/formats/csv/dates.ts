@@ -51,6 +51,11 @@ function timeMs([
   );
 }
 
+/** True for a time with digits that a `Date` has no room for. */
+export function hasSubmilliseconds(text: string): boolean {
+  return /:\d\d[.,]\d{3}0*[1-9]/.test(text);
+}
+
 /** Longer cells are no dates, and are kept away from the patterns. */
 const MAX_LENGTH = 80;
 

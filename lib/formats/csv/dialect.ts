@@ -1,10 +1,12 @@
 import { PermanentError } from '../../base/errors.ts';
+import { COMPRESSED_NAME } from '../compression/compression.ts';
 import type { ReadOptions } from '../format.ts';
 import { commonest } from './cells.ts';
 import { isNumeric } from './numbers.ts';
-import { isBlank, parseRows, type Row, UNCLOSED } from './rows.ts';
+import { detectQuoting } from './quoting.ts';
+import { isBlank, type Row, type Syntax, wholeRows } from './rows.ts';
 
-/** Works out, from the start of a file, its delimiter and which row is its header. */
+/** Works out, from the start of a file, its syntax and which row is its header. */
 
 const CANDIDATES = ['\t', ',', ';', '|'];
 const SAMPLE_ROWS = 200;
@@ -18,7 +20,8 @@ export interface Sample {
 }
 
 export interface Dialect {
-  readonly delimiter: string;
+  readonly syntax: Syntax;
+  readonly hasDoubtfulQuotes?: boolean;
   /** Rows above the header that are not blank. */
   readonly titles: readonly Row[];
   /** From the header on, if there is one. */
@@ -58,14 +61,15 @@ function findHeader(rows: readonly Row[], beforeBlank: ReadonlySet<Row>, names: 
 function tryDelimiter({ text, isWhole }: Sample, delimiter: string, options: ReadOptions): Dialect {
   const rows: Row[] = [];
   const beforeBlank = new Set<Row>();
-  parseRows(text, delimiter, (row) => {
+  const { quote = '"', comment } = options;
+  const syntax: Syntax = { delimiter, quote, escape: options.escape, comment: comment || undefined };
+  for (const row of wholeRows(text, isWhole, syntax, SAMPLE_ROWS)) {
     if (isBlank(row)) beforeBlank.add(rows[rows.length - 1]);
-    else if (isWhole || row.fault !== UNCLOSED) rows.push({ ...row });
-    return rows.length < SAMPLE_ROWS;
-  });
+    else rows.push(row);
+  }
   const isSought = options.header !== false && options.skipRows === undefined;
   const header = isSought ? findHeader(rows, beforeBlank, Object.keys(options.columns ?? {}).map(looseName)) : 0;
-  return { delimiter, titles: rows.slice(0, header), rows: rows.slice(header) };
+  return { syntax, titles: rows.slice(0, header), rows: rows.slice(header) };
 }
 
 /** Mainly the share of rows that are as wide as the first. It is 0 when the delimiter divides nothing. */
@@ -88,7 +92,7 @@ function hasOnlyDecimalCommas({ rows }: Dialect): boolean {
   return cells.length > 0 && cells.every((cell) => isNumeric(cell.trim()));
 }
 
-export function detectDialect(sample: Sample, options: ReadOptions): Dialect {
+function detectDelimiter(sample: Sample, options: ReadOptions): Dialect {
   if (options.delimiter) return tryDelimiter(sample, options.delimiter, options);
   const tried = CANDIDATES.filter((delimiter) => sample.text.includes(delimiter)).map((delimiter) => {
     const dialect = tryDelimiter(sample, delimiter, options);
@@ -98,15 +102,26 @@ export function detectDialect(sample: Sample, options: ReadOptions): Dialect {
   const best = tried.filter(({ score }) => score === top).map(({ dialect }) => dialect);
   if (top === 0) {
     // One column shows no delimiter. Commas in it are then either decimal marks or faults.
-    if (/\.tsv(\.gz)?$/i.test(sample.path)) return tryDelimiter(sample, '\t', options);
+    if (/\.tsv$/i.test(sample.path.replace(COMPRESSED_NAME, ''))) return tryDelimiter(sample, '\t', options);
     const single = tryDelimiter(sample, ';', options);
     const isDecimal = options.header !== false && (options.columns || options.decimal) && hasOnlyDecimalCommas(single);
     return isDecimal ? single : tryDelimiter(sample, ',', options);
   }
   const [first, second] = best;
-  if (first.delimiter !== ',' || second?.delimiter !== ';') return first;
+  if (first.syntax.delimiter !== ',' || second?.syntax.delimiter !== ';') return first;
   if (hasOnlyDecimalCommas(second)) return second;
   throw new PermanentError(
     `${sample.path} is ambiguous: commas and semicolons divide its rows equally well; pass { delimiter: "," } or { delimiter: ";" }`,
   );
+}
+
+export function detectDialect(sample: Sample, options: ReadOptions): Dialect {
+  const dialect = detectDelimiter(sample, options);
+  const table = sample.text.slice(dialect.rows[0]?.start);
+  const { syntax, isDoubtful } = detectQuoting(table, sample.isWhole, dialect.syntax, options);
+  if (syntax === dialect.syntax) return dialect;
+  // The wrong quoting may have hidden the real delimiter, unless it was the delimiter that showed it to be wrong.
+  const delimiter = syntax.quote ? options.delimiter : syntax.delimiter;
+  const requoted = detectDelimiter(sample, { ...options, delimiter, quote: syntax.quote, escape: syntax.escape });
+  return { ...requoted, hasDoubtfulQuotes: isDoubtful };
 }

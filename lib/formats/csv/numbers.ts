@@ -1,3 +1,4 @@
+import { DigitCheck } from '../digits.ts';
 import { BadCell, type CellParser } from './cells.ts';
 
 export type Decimal = '.' | ',';
@@ -16,11 +17,22 @@ const NOTATIONS = { '.': notation('.', ','), ',': notation(',', '.') };
 const WHOLE = /^-?\d+$/;
 const PLAIN = /^-?\d+(?:\.\d+)?$/;
 
-function readAs(decimal: Decimal, cell: string): number | undefined {
-  // Typographers and accountants have their own ways to write a minus.
-  const text = cell.replace(/^\u2212/, '-').replace(/^\((.*)\)$/, '-$1');
+/** Typographers and accountants have their own ways to write a minus. */
+function withPlainMinus(cell: string): string {
+  return cell.replace(/^\u2212/, '-').replace(/^\((.*)\)$/, '-$1');
+}
+
+/** The cell in JavaScript's notation, if it is a number with this decimal mark. */
+function plainly(decimal: Decimal, cell: string): string | undefined {
+  const text = withPlainMinus(cell);
   const { pattern, groups } = NOTATIONS[decimal];
-  if (pattern.test(text)) return Number(text.replace(groups, '').replace(',', '.'));
+  return pattern.test(text) ? text.replace(groups, '').replace(',', '.') : undefined;
+}
+
+function readAs(decimal: Decimal, cell: string): number | undefined {
+  const plain = plainly(decimal, cell);
+  if (plain !== undefined) return Number(plain);
+  const text = withPlainMinus(cell);
   if (/^[+-]?inf(inity)?$/i.test(text)) return text[0] === '-' ? -Infinity : Infinity;
   return /^nan$/i.test(text) ? Number.NaN : undefined;
 }
@@ -55,5 +67,31 @@ export function numberParser(decimal: Decimal | undefined, doubtsPoint: boolean)
       'pass { decimal: "." } or { decimal: "," }',
       true,
     );
+  };
+}
+
+/** The cell in JavaScript's notation, by the mark that gave it `value`. Undefined for NaN and the infinities. */
+function plainlyAs(value: number, cell: string): string | undefined {
+  return [plainly('.', cell), plainly(',', cell)].find((plain) => plain !== undefined && Number(plain) === value);
+}
+
+/** Tells whether the cells of one column lose digits as numbers. */
+export function roundingCheck(): (text: string, value: unknown) => boolean {
+  const digits = new DigitCheck();
+  return (text, value) => {
+    if (text === '0') return false;
+    const plain = PLAIN.test(text) && !/\.\d{3}$/.test(text) ? text : plainlyAs(value as number, text);
+    return plain !== undefined && digits.loses(plain);
+  };
+}
+
+/** It takes the notations of a number, as long as the value is whole. */
+export function bigintParser(asNumber: CellParser): CellParser {
+  return (text) => {
+    if (WHOLE.test(text)) return BigInt(text);
+    const value = asNumber(text);
+    if (typeof value !== 'number') return value;
+    const whole = /^([+-]?\d+)(?:\.0*)?$/.exec(plainlyAs(value, text) ?? '')?.[1];
+    return whole === undefined ? new BadCell('is not a whole number with all its digits') : BigInt(whole);
   };
 }

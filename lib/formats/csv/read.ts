@@ -1,166 +1,192 @@
-import { show } from '../../base/errors.ts';
 import { affordsViewsOf, detach } from '../../base/substrings.ts';
+import type { Warning } from '../../base/warnings.ts';
 import { emitInBatches } from '../format.ts';
-import { Ascii } from '../input/ascii.ts';
-import { afterLines, type Block } from '../input/blocks.ts';
-import { UNDECODED } from '../input/encodings.ts';
-import { excerpt, lineOffset, type TextSource } from '../input/text-source.ts';
-import { rowBuilder } from '../row-builder.ts';
-import { BadCell, type CellParser } from './cells.ts';
-import { cellParsers, columnNames, type TypedColumn, typedColumns } from './columns.ts';
-import { type Dialect, detectDialect, filledWidth, type Sample } from './dialect.ts';
-import { MAX_ROW_BYTES, rowReading } from './framing.ts';
-import { isBlank, linesBefore, parseRows, type Row } from './rows.ts';
+import type { Block } from '../input/blocks.ts';
+import { excerpt } from '../input/excerpt.ts';
+import { lineOffset, type TextSource } from '../input/text-source.ts';
+import { BadCell } from './cells.ts';
+import { filledWidth } from './dialect.ts';
+import { unescapeFormula } from './formulas.ts';
+import { rowReading } from './framing.ts';
+import { LINE_BREAK, looksLikeRows } from './quoting.ts';
+import { type RecordMaker, recordMaker, surveyor } from './records.ts';
+import { isBlank, linesBefore, parseRows, type Row, wholeRows } from './rows.ts';
+import { looksLikeTotals } from './suspects.ts';
+import { readTable, type Table } from './table.ts';
 
-/** Within the head that every split of a file fetches anyway. */
-const SAMPLE_BYTES = 192 * 1024;
-const SAMPLE_LINES = 30;
-/** Excel's way to name the delimiter, on the first line. */
-const SEP_LINE = /^"?sep=([^"\r\n\u0080-\uffff])"?[,;\t]*(?:[\r\n]|$)/i;
+/** The most blank rows, in bytes, that are looked past to tell whether a row is the last of its file. */
+const MAX_TRAILING_BYTES = 16 * 1024;
+const ASK_UNQUOTED = 'pass { quote: false } if quotes are ordinary text';
 
-/** What the start of a file says about all its rows. */
-interface Table {
-  readonly delimiter: string;
-  /** The header has a space after every delimiter, as people type it. */
-  readonly isSpaced: boolean;
-  /** Where the first row of data starts. */
-  readonly first: number;
-  readonly names?: readonly string[];
-  readonly typed: readonly TypedColumn[];
-  readonly parsers: readonly CellParser[];
-}
+/** Turns the rows of one split into records. */
+class CsvReader {
+  /** The fewest cells that a row may have. */
+  private readonly leastWidth: number;
+  private readonly blankRow: Warning;
+  private block: Block = { bytes: Buffer.alloc(0), offset: 0 };
+  private text = '';
+  private records: unknown[] = [];
+  /** The latest record and its text, held back while it may be a closing row of totals. */
+  private totals: { record: unknown; text: string } | undefined;
 
-/** Whole lines from the start of the text, enough to show the header and some rows. */
-async function sampleLines(source: TextSource, leastBytes: number): Promise<{ bytes: Buffer; isWhole: boolean }> {
-  const lines = (source.options.skipRows ?? 0) + SAMPLE_LINES;
-  for (let length = leastBytes; ; length *= 4) {
-    const bytes = await source.peek(length);
-    if (bytes.length < length) return { bytes, isWhole: true };
-    if (length > MAX_ROW_BYTES || afterLines(bytes, lines) < length)
-      return {
-        bytes: bytes.subarray(0, Math.max(bytes.lastIndexOf(Ascii.LF), bytes.lastIndexOf(Ascii.CR)) + 1),
-        isWhole: false,
-      };
+  constructor(
+    private readonly source: TextSource,
+    private readonly table: Table,
+    private readonly make: RecordMaker,
+    private readonly emit: (records: unknown[]) => void,
+  ) {
+    this.leastWidth =
+      table.names?.length ?? Math.max(0, ...Object.keys(source.options.columns ?? {}).map((place) => +place + 1));
+    this.blankRow = {
+      topic: 'blank rows',
+      tally: { verb: 'dropped', count: 1, noun: 'row' },
+      text: `whose cells are all blank (the first in ${source.path}); pass { blankRows: "keep" } to keep such rows, or "drop" to confirm`,
+    };
   }
-}
 
-function warnOfGuesses(
-  { path, text }: Sample,
-  { titles: [title], rows: [header] }: Dialect,
-  names: readonly string[],
-): void {
-  const quoted = ({ start, end }: Row): string => `«${excerpt(text.slice(start, end))}»`;
-  if (title)
-    console.warn(
-      `${path}: ${quoted(title)} was taken for a title above the header; set skipRows to confirm or correct that`,
-    );
-  // An unnamed first column is an index, as pandas and R write one.
-  if (header.cells.slice(1, names.length).some((cell) => cell.trim() === ''))
-    console.warn(
-      `${path}: the header ${quoted(header)} leaves columns unnamed; set skipRows if the names are further down`,
-    );
-}
-
-/** Undefined for a file without rows. */
-async function readTable(source: TextSource, sampleBytes = SAMPLE_BYTES): Promise<Table | undefined> {
-  const { options, path } = source;
-  const { bytes, isWhole } = await sampleLines(source, sampleBytes);
-  const declared = SEP_LINE.exec(bytes.toString('latin1', 0, 1024))?.[1];
-  const skipped = afterLines(bytes, (declared ? 1 : 0) + (options.skipRows ?? 0));
-  const block: Block = { bytes: bytes.subarray(skipped), offset: source.first + skipped };
-  const sample: Sample = { path, text: source.decode(block.bytes).text, isWhole };
-  const { text } = sample;
-  const dialect = detectDialect(sample, { ...options, delimiter: options.delimiter ?? declared });
-  const { delimiter, rows } = dialect;
-  if (rows.length === 0) {
-    if (isWhole) return undefined;
-    if (sampleBytes <= MAX_ROW_BYTES) return readTable(source, sampleBytes * 4);
-    const remedy = `check skipRows, and look for a quote that is never closed or a row over the limit of ${MAX_ROW_BYTES / 2 ** 20} MB`;
-    source.fail(
-      block.offset,
-      text || bytes.toString('latin1', 0, 60),
-      'no whole row is found at the start of the file',
-      remedy,
-    );
+  async read(): Promise<void> {
+    const { source, table } = this;
+    await source.read((block) => this.parse(block), rowReading(source.file, table.first, table.syntax));
+    if (!this.totals) return;
+    const isLast = await this.isRestBlank();
+    if (isLast && source.options.totalRow === 'drop') return;
+    if (isLast)
+      source.target.warn({
+        topic: 'totals',
+        text: `${source.path}: the last row «${excerpt(this.totals.text)}» looks like totals, and is read as data; pass { totalRow: "drop" } to leave it out, or "keep" to confirm`,
+      });
+    this.emit([this.totals.record]);
   }
-  const header = options.header === false ? undefined : rows[0];
-  const fault =
-    header?.fault ?? (header?.cells.some((cell) => /\p{Surrogate}/u.test(cell)) && 'the encoding cannot be told');
-  if (header && fault) {
-    const shown = text.slice(header.start, header.end).replaceAll(UNDECODED, '');
-    source.fail(
-      lineOffset(block, linesBefore(text, header.start)),
-      shown,
-      `the header is unreadable: ${fault}`,
-      'mend it, or set encoding, delimiter or skipRows',
-    );
-  }
-  const names = header && columnNames(path, dialect, options);
-  if (names && source.split.start === 0) warnOfGuesses(sample, dialect, names);
-  const typed = typedColumns(names, options);
-  const cells: string[][] = [];
-  if (typed.length > 0) parseRows(text.slice(header?.end ?? 0), delimiter, (row) => cells.push(row.cells));
-  return {
-    delimiter,
-    isSpaced:
-      header?.hasQuotes === false && header.cells.length > 1 && header.cells.slice(1).every((cell) => cell[0] === ' '),
-    first: header ? lineOffset(block, linesBefore(text, header.end) + 1) : block.offset,
-    names,
-    typed,
-    parsers: cellParsers(typed, cells, delimiter, options),
-  };
-}
 
-function blockParser(
-  source: TextSource,
-  { delimiter, isSpaced, names, typed, parsers }: Table,
-): (block: Block) => void {
-  const build = names && rowBuilder<(cells: unknown[]) => unknown>(names, 'cells', (at) => `cells[${at}]`);
-  const width = names?.length ?? Math.max(0, ...typed.map(({ place }) => place + 1));
-
-  /** Converts the row's typed cells in place. */
-  const convert = (row: Row): BadCell | undefined => {
-    if (row.fault) return new BadCell(row.fault, 'mend it');
-    const cells: unknown[] = row.cells;
-    if (cells.length < width || (names && cells.length > width && filledWidth(row) > width)) {
-      const wanted = names ? `the header has ${width}` : `columns needs ${width}`;
-      const count = `${cells.length} cell${cells.length === 1 ? '' : 's'}`;
-      return new BadCell(`the row has ${count} where ${wanted}`, 'mend it, set delimiter or skipRows');
-    }
-    for (let at = 0; at < typed.length; at++) {
-      const { place, name } = typed[at];
-      const cell = row.cells[place].trim();
-      const value = cell === '' ? null : parsers[at](cell);
-      if (value instanceof BadCell)
-        return new BadCell(`${show(cell)} in column ${name} ${value.cause}`, value.remedy, value.isAmbiguous);
-      cells[place] = value;
-    }
-    return undefined;
-  };
-
-  return (block) => {
+  private parse(block: Block): void {
+    const { source, table } = this;
     const { text, isDamaged } = source.decode(block.bytes);
     const keepsViews = affordsViewsOf(text.length);
+    const unescapes = source.split.saved?.escapesFormulas === true && text.includes("'");
     const records: unknown[] = [];
-    const locator =
-      ({ start }: Row) =>
-      (): number =>
-        lineOffset(block, linesBefore(text, start));
+    [this.block, this.text, this.records] = [block, text, records];
+    let [lastStart, lastEnd] = [0, 0];
     const take = (row: Row): void => {
-      if (isBlank(row) || (isDamaged && !source.isDecoded(text.slice(row.start, row.end), locator(row)))) return;
+      if (isBlank(row) && !this.keepsBlank(row)) return;
+      if (isDamaged && !source.isDecoded(this.textOf(row), this.locator(row))) return;
       if (!keepsViews) row.cells = row.cells.map(detach);
-      const bad = convert(row);
-      if (!bad) records.push(build ? build(row.cells) : row.cells);
-      else if (bad.isAmbiguous)
-        source.fail(locator(row)(), text.slice(row.start, row.end), bad.cause, bad.remedy as string);
-      else source.reject(locator(row), text.slice(row.start, row.end), bad.cause, bad.remedy);
+      if (unescapes) row.cells = row.cells.map(unescapeFormula);
+      if (row.isMultiline || row.cells[0][0] === '#') this.checkSuspect(row);
+      const count = records.length;
+      if (row.fault || !this.fitsWidth(row)) this.reject(row, take);
+      else this.add(row);
+      if (records.length === count || row.end < lastEnd) return;
+      lastStart = row.start;
+      lastEnd = row.end;
     };
-    parseRows(text, delimiter, take, isSpaced);
-    emitInBatches(source.target, records);
-  };
+    parseRows(text, table.syntax, take, table.isSpaced);
+    if (records.length === 0) return;
+    if (this.totals) records.unshift(this.totals.record);
+    const last = text.slice(lastStart, lastEnd);
+    this.totals = this.mayBeTotals(last) ? { record: records.pop(), text: detach(last) } : undefined;
+    this.emit(records);
+  }
+
+  private add(row: Row): void {
+    const record = this.make(row.cells);
+    if (!(record instanceof BadCell)) return void this.records.push(record);
+    const { cause, isAmbiguous, remedy = 'mend it, list it in nulls' } = record;
+    if (isAmbiguous) this.source.fail(this.locator(row)(), this.textOf(row), cause, remedy);
+    else if (remedy.endsWith('option')) this.source.rejectMisread(this.locator(row), this.textOf(row), cause, remedy);
+    else this.source.reject(this.locator(row), this.textOf(row), cause, remedy);
+  }
+
+  private fitsWidth(row: Row): boolean {
+    const { length } = row.cells;
+    const least = this.leastWidth;
+    return length === least || (length > least && (!this.table.names || filledWidth(row) <= least));
+  }
+
+  /** An empty line is no row, except in a file of one column, where it is how a null is written. */
+  private keepsBlank(row: Row): boolean {
+    const { blankRows } = this.source.options;
+    if (row.cells.length === 1 && (this.table.width > 1 || row.cells[0] === '\x1a')) return false;
+    if (blankRows === undefined) this.source.target.warn(this.blankRow);
+    return blankRows === 'keep';
+  }
+
+  /** Speaks up about a row that is sound as it is read, but may be a comment, or several rows between stray quotes. */
+  private checkSuspect(row: Row): void {
+    const { source, table } = this;
+    const { options, path, split } = source;
+    if (split.saved || row.fault || !this.fitsWidth(row)) return;
+    const text = this.textOf(row);
+    if (options.comment === undefined && text.startsWith('# '))
+      source.target.warn({
+        topic: 'comments',
+        text: `${path}: «${excerpt(text)}» was read as a row; pass { comment: "#" } if it is a comment, or { comment: false }`,
+      });
+    if (options.quote !== undefined || !looksLikeRows(text, table.syntax.delimiter, table.width)) return;
+    const remedy = `${ASK_UNQUOTED}, or { quote: '"' } if this is one row`;
+    const cause = 'a quoted cell holds lines that look like rows';
+    if (table.syntax.delimiter === '\t') source.fail(this.locator(row)(), text, cause, remedy);
+    source.target.warn({ topic: 'merged rows', text: `${path}: ${cause}, in «${excerpt(text)}»; ${remedy}` });
+  }
+
+  /** `take` is given the rows that two stray quotes drew into this one. */
+  private reject(row: Row, take: (row: Row) => void): void {
+    const { source, table, leastWidth } = this;
+    const [text, locate, { length }] = [this.textOf(row), this.locator(row), row.cells];
+    const wanted = table.names ? `the header has ${leastWidth}` : `columns needs ${leastWidth}`;
+    const cause = row.fault ?? `the row has ${length} cell${length === 1 ? '' : 's'} where ${wanted}`;
+    const { quote, escape: escaper, delimiter } = table.syntax;
+    if (source.options.comment === undefined && (text[0] === '#' || table.mayHaveComments))
+      source.rejectMisread(locate, text, cause, 'pass { comment: "#" } if lines that start with # are comments');
+    else if (quote && escaper === undefined && text.includes(`\\${quote}`))
+      source.rejectMisread(locate, text, cause, 'pass { escape: "\\\\" } if a backslash escapes quotes, as in Spark');
+    else if (row.hasQuotes && delimiter === '\t')
+      source.rejectMisread(locate, text, cause, `mend it, or ${ASK_UNQUOTED}`);
+    else if (row.fault) source.reject(locate, text, cause, `write a quote inside a cell twice, ${ASK_UNQUOTED}`);
+    else if (table.isMisread)
+      source.rejectMisread(locate, text, cause, 'most rows are so: set delimiter, quote or skipRows');
+    else source.reject(locate, text, cause, 'mend it, set delimiter or skipRows');
+    if (!row.isMultiline) return;
+    const firstBreak = LINE_BREAK.exec(text) as RegExpExecArray;
+    const offset = firstBreak.index + firstBreak[0].length;
+    const rows = wholeRows(text.slice(offset), true, table.syntax).filter((each) => !isBlank(each));
+    if (rows.some((each) => each.fault || each.cells.length !== table.width)) return;
+    const start = row.start + offset;
+    for (const each of rows) take({ ...each, start: start + each.start, end: start + each.end });
+  }
+
+  private mayBeTotals(text: string): boolean {
+    const { options, split } = this.source;
+    if (options.totalRow === 'keep' || (split.saved && options.totalRow === undefined)) return false;
+    return wholeRows(text, true, this.table.syntax).some((row) => looksLikeTotals(row.cells));
+  }
+
+  /** Whether the file has no rows after those that this split has read. */
+  private async isRestBlank(): Promise<boolean> {
+    const { source, block } = this;
+    const [end, { size }] = [block.offset + block.bytes.length, source.file.info];
+    if (!source.isSplittable || end >= size) return true;
+    if (size - end > MAX_TRAILING_BYTES) return false;
+    const rest = (await source.file.read(end, size)).toString('latin1');
+    return wholeRows(rest, true, this.table.syntax).every((row) => isBlank(row) || row.fault || !this.fitsWidth(row));
+  }
+
+  private textOf({ start, end }: Row): string {
+    return this.text.slice(start, end);
+  }
+
+  private locator({ start }: Row): () => number {
+    return () => lineOffset(this.block, linesBefore(this.text, start));
+  }
 }
 
+/** A survey emits one record, its evidence, in place of the rows. */
 export async function readCsv(source: TextSource): Promise<void> {
   const table = await source.locatingFaults(() => readTable(source));
-  if (table) await source.read(blockParser(source, table), rowReading(source.file, table.first, table.delimiter));
+  if (!table) return;
+  const { target, options } = source;
+  if (!options.isSurvey)
+    return new CsvReader(source, table, recordMaker(source, table), (records) => emitInBatches(target, records)).read();
+  const { make, evidence } = surveyor(source, table);
+  await new CsvReader(source, table, make, () => {}).read();
+  target.emit([evidence()]);
 }

@@ -1,22 +1,33 @@
 import { PermanentError, show } from '../../base/errors.ts';
+import type { Warn, Warning } from '../../base/warnings.ts';
 import type { Append, PartWriter, WriteOptions } from '../format.ts';
 import { isStructure } from '../output/shape.ts';
 import { lineWriter, toJson, toText } from '../output/text.ts';
+import { needsEscape } from './formulas.ts';
 
-/** A spreadsheet may drop white space before it looks for a formula. */
-const FORMULA = /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
-const NUMBER = /^[+-](?:\d[\d,.]*|\.\d+)(?:e[+-]?\d+)?$/i;
 /** Any likely delimiter is quoted, so that a reader which has to detect the real one cannot go wrong. */
 const NEEDS_QUOTES = /[",;|\p{Cc}]|^[\s\ufeff]|\s$|^sep=/iu;
 
-export function csvWriter(options: WriteOptions, append: Append): PartWriter {
+const ESCAPED: Warning = {
+  topic: 'formulas',
+  tally: { verb: "put ' before", count: 1, noun: 'CSV cell' },
+  text: 'that a spreadsheet would run as a formula; csvFile takes it off again, but other programs show it. Pass { escapeFormulas: false } to write text as it is',
+};
+
+export function csvWriter(options: WriteOptions, append: Append, warn: Warn): PartWriter {
   const { delimiter = ',', header = true, escapeFormulas = true, shape } = options;
-  const names = options.columns ?? (shape?.kind === 'object' ? [...shape.fields.keys()] : undefined);
+  const all = options.columns ?? (shape?.kind === 'object' ? [...shape.fields.keys()] : undefined);
+  const names = all?.filter((name) => !options.partitionBy?.includes(name));
+  if (names?.length === 0 && options.partitionBy)
+    throw new PermanentError('partitionBy names every column, which leaves the files none; leave one out');
 
   const cellOf = (value: unknown): string => {
     if (value === null || value === undefined) return '';
     let text = typeof value === 'object' && Symbol.iterator in value ? toJson(value) : toText(value);
-    if (escapeFormulas && typeof value !== 'number' && FORMULA.test(text) && !NUMBER.test(text)) text = `'${text}`;
+    if (escapeFormulas && typeof value !== 'number' && needsEscape(text)) {
+      text = `'${text}`;
+      warn(ESCAPED);
+    }
     return NEEDS_QUOTES.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
   };
   const lineOf = (values: readonly unknown[]): string => {

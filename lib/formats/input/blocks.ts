@@ -14,8 +14,11 @@ export interface Framing {
   readonly maxRecordBytes: number;
   /** What to try when a record is over that. */
   readonly remedy: string;
-  /** The first place at or after `least`, which is above 0, where a record starts. -1 if `bytes` do not show one. */
-  cut(bytes: Buffer, least: number): number;
+  /**
+   * The first place at or after `least`, which is above 0, where a record starts. -1 if `bytes` do not show one.
+   * With `isAll`, nothing follows them.
+   */
+  cut(bytes: Buffer, least: number, isAll: boolean): number;
 }
 
 /** The first line start at or after `least`. A CR that ends `bytes` settles nothing, since an LF may follow. */
@@ -70,7 +73,7 @@ export class BlockReader {
   async take(least: number, framing: Framing): Promise<Block> {
     const { offset } = this;
     for (;;) {
-      const cut = this.held.length < least ? -1 : framing.cut(this.held, least);
+      const cut = this.held.length < least ? -1 : framing.cut(this.held, least, this.isEnded);
       const length = cut < 0 ? this.held.length : cut;
       if (length - least > framing.maxRecordBytes) throw new RecordTooLarge({ bytes: this.held, offset }, framing);
       if (cut >= 0 || this.isEnded) return { bytes: this.drop(length), offset };

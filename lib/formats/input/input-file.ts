@@ -1,18 +1,19 @@
 import { setImmediate } from 'node:timers/promises';
-import { codeOf, messageOf, PermanentError } from '../../base/errors.ts';
+import { PermanentError } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
 import type { FileInfo, Storage } from '../../storage/storage.ts';
+import { type Compression, compressionOf, inflate } from '../compression/compression.ts';
 
 const HEAD_BYTES = 256 * 1024;
 const RANGE_BYTES = 4 * 2 ** 20;
 /** Fetched past a split's end, in the hope that its last record ends there. */
 const OVERRUN_BYTES = 64 * 1024;
-const INFLATED_CHUNK_BYTES = 256 * 1024;
 
 /** Signatures, as hex, of what is often mistaken for a file that can be read as text. */
 const FOREIGN: readonly (readonly [signature: RegExp, what: string, remedy: string])[] = [
-  [/^425a683[1-9](314159265359|177245385090)/, 'compressed with bzip2', 'decompress it, or use gzip'],
-  [/^28b52ffd/, 'compressed with Zstandard (zstd)', 'decompress it, or use gzip'],
+  [/^425a683[1-9](314159265359|177245385090)/, 'compressed twice, first with bzip2', 'decompress it once'],
+  [/^28b52ffd/, 'compressed twice, first with zstd', 'decompress it once'],
+  [/^1f8b08/, 'compressed twice, first with gzip', 'decompress it once'],
   [/^fd377a585a00/, 'compressed with xz', 'decompress it, or use gzip'],
   [/^04224d18/, 'compressed with LZ4', 'decompress it, or use gzip'],
   [/^ff060000734e61507059|^82534e41505059/, 'compressed with Snappy', 'decompress it, or use gzip'],
@@ -20,7 +21,11 @@ const FOREIGN: readonly (readonly [signature: RegExp, what: string, remedy: stri
   [/^377abcaf271c/, 'a 7z archive', 'extract its files'],
   [/^526172211a07/, 'a RAR archive', 'extract its files'],
   [/^.{514}7573746172(00|2020)/, 'a tar archive', 'extract its files'],
-  [/^504b0(304|506)/, 'a zip archive or an Excel workbook (.xlsx)', 'extract its files, or save the sheet as CSV'],
+  [
+    /^504b0(304|506)/,
+    'a compressed zip archive or Excel workbook (.xlsx)',
+    'extract its files, or save the sheet as CSV',
+  ],
   [/^d0cf11e0a1b11ae1/, 'an Excel workbook (.xls)', 'save the sheet as CSV'],
   [/^5041523115/, 'a Parquet file', 'read it with parquetFile'],
   [/^894b4f424a0a/, 'a Kindling object file', 'read it with objectFile'],
@@ -44,21 +49,20 @@ export function refuseForeign(path: string, head: Buffer): void {
 
 /** One version of a file, with its first bytes at hand. For a small file, they are all of it. */
 export class InputFile {
+  readonly compression: Compression | undefined;
   private pendingReads = 0;
 
   private constructor(
     private readonly storage: Storage,
     readonly info: FileInfo,
     readonly head: Buffer,
-  ) {}
+  ) {
+    this.compression = compressionOf(info.path, head);
+  }
 
   static async open(storage: Storage, info: FileInfo): Promise<InputFile> {
     const range = { start: 0, end: Math.min(info.size, HEAD_BYTES) };
     return new InputFile(storage, info, asBuffer(await storage.read(info.path, range, info.version)));
-  }
-
-  get isGzip(): boolean {
-    return this.head[0] === 0x1f && (this.head[1] === 0x8b || /\.gz$/i.test(this.info.path));
   }
 
   async read(start: number, end: number): Promise<Buffer> {
@@ -96,23 +100,18 @@ export class InputFile {
     }
   }
 
-  /** The whole file, inflated if it is gzip. With `isPeek`, nothing is fetched ahead. */
+  /** The whole file, decompressed. With `isPeek`, nothing is fetched ahead. */
   contents(isPeek = false): AsyncGenerator<Buffer> {
     const ranges = this.ranges(0, isPeek ? 0 : this.info.size);
-    return this.isGzip ? this.inflate(ranges) : ranges;
+    return this.compression ? this.decompress(ranges, isPeek) : ranges;
   }
 
-  private async *inflate(ranges: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    const [{ createGunzip }, { pipeline }] = await Promise.all([import('node:zlib'), import('node:stream')]);
-    try {
-      yield* pipeline(ranges, createGunzip({ chunkSize: INFLATED_CHUNK_BYTES }), () => {});
-    } catch (cause) {
-      if (!codeOf(cause)?.startsWith('Z_')) throw cause;
-      throw new PermanentError(
-        `${this.info.path} is a truncated or damaged gzip file (${messageOf(cause)}); copy or compress it again`,
-        { cause },
-      );
-    }
+  private async *decompress(ranges: AsyncGenerator<Buffer>, isPeek: boolean): AsyncGenerator<Buffer> {
+    const { path } = this.info;
+    if (this.compression === 'gzip') yield* inflate(path, 'gzip', ranges);
+    else if (this.compression === 'zstd') yield* (await import('../compression/zstd.ts')).decodeZstd(path, ranges);
+    else if (this.compression === 'bzip2') yield* (await import('../compression/bzip2.ts')).decodeBzip2(path, ranges);
+    else yield* (await import('../compression/zip.ts')).decodeZip(this, isPeek);
   }
 }
 

@@ -1,4 +1,5 @@
 import { PermanentError } from '../../base/errors.ts';
+import type { Warning } from '../../base/warnings.ts';
 import type { ReadOptions, ReadTarget, Split } from '../format.ts';
 import {
   afterLines,
@@ -11,12 +12,12 @@ import {
   RecordTooLarge,
 } from './blocks.ts';
 import { type Decoded, decode, detectEncoding, type Encoding, isByteOriented, toUtf8, UNDECODED } from './encodings.ts';
+import { excerpt, hexEscape } from './excerpt.ts';
 import { firstBytes, type InputFile, refuseForeign } from './input-file.ts';
 
 const SNIFF_BYTES = 64 * 1024;
 /** Finding a line's number means reading all that comes before it, so further in only its byte is given. */
 const MAX_NUMBERED_BYTES = 64 * 2 ** 20;
-const MAX_QUOTED_LENGTH = 200;
 const HAS_UNDECODED = /\p{Surrogate}/u;
 
 /** A fault in a record, on its way to where the line's number can be looked up. */
@@ -34,18 +35,8 @@ export interface Reading {
   readonly framing: Framing;
   /** Where the file's first record starts. */
   readonly first: number;
-  /** For a split that starts after that: a place before the split, and the framing that holds there. Without it, the first split reads all. */
-  resume?(start: number): Promise<{ readonly offset: number; readonly framing: Framing }>;
-}
-
-export function excerpt(text: string): string {
-  const shown = text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text;
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: a file must not be able to drive the terminal
-  return shown.replace(/[\0-\x08\n-\x1f\x7f-\x9f]/g, escaped);
-}
-
-function escaped(character: string): string {
-  return `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  /** For a split that starts after that: a place before it, from which `framing` finds the records. Without it, the first split reads all. */
+  resume?(start: number): Promise<number>;
 }
 
 /**
@@ -60,6 +51,7 @@ export class TextSource {
   readonly isSplittable: boolean;
   private readonly isTranscoded: boolean;
   private hasGuessed = false;
+  private skipped: Warning | undefined;
 
   private constructor(
     readonly file: InputFile,
@@ -71,7 +63,7 @@ export class TextSource {
   ) {
     this.path = file.info.path;
     this.isTranscoded = !isByteOriented(encoding);
-    this.isSplittable = !file.isGzip && !this.isTranscoded;
+    this.isSplittable = !file.compression && !this.isTranscoded;
     this.first = this.isTranscoded ? 0 : markBytes;
   }
 
@@ -93,14 +85,14 @@ export class TextSource {
     const end = this.isSplittable && reading.resume ? split.end : Infinity;
     if (reading.first >= end) return;
     const resumed = split.start > reading.first ? await reading.resume?.(split.start) : undefined;
-    const offset = resumed?.offset ?? reading.first;
+    const offset = resumed ?? reading.first;
     const reader = this.isSplittable
       ? new BlockReader(file.ranges(offset, end), offset)
       : new BlockReader(this.stream(false), 0);
     await this.locatingFaults(async () => {
       await reader.skipTo(offset);
-      for (let framing = resumed?.framing; framing && reader.offset < split.start; framing = reading.framing) {
-        const passed = await reader.take(Math.min(BLOCK_BYTES, split.start - reader.offset), framing);
+      while (reader.offset < split.start) {
+        const passed = await reader.take(Math.min(BLOCK_BYTES, split.start - reader.offset), reading.framing);
         if (passed.bytes.length === 0) break;
       }
       while (reader.offset < end) {
@@ -127,11 +119,21 @@ export class TextSource {
     const decoded = decode(bytes, this.isTranscoded ? 'utf-8' : this.encoding);
     if (decoded.isGuess && !this.hasGuessed) {
       this.hasGuessed = true;
-      console.warn(
-        `${this.path} is not UTF-8, and was read as Windows-1252; set the encoding option to confirm or correct that`,
-      );
+      this.target.warn({
+        topic: 'encoding',
+        text: `${this.path} is not UTF-8, and was read as Windows-1252; set the encoding option to confirm or correct that`,
+      });
     }
     return decoded;
+  }
+
+  /** The bytes that stand for `text` in a block. */
+  encode(text: string): Buffer {
+    if (this.isTranscoded || (this.encoding ?? 'utf-8') === 'utf-8') return Buffer.from(text);
+    const characters = Array.from({ length: 256 }, (_, byte) => decode(Buffer.of(byte), this.encoding).text);
+    const bytes = Array.from(text, (character) => characters.indexOf(character));
+    if (!bytes.includes(-1)) return Buffer.from(bytes);
+    throw new PermanentError(`«${excerpt(text)}» cannot be written in ${this.encoding}; check the encoding option`);
   }
 
   /** A block's lines, without those that cannot be decoded and are skipped. */
@@ -146,15 +148,25 @@ export class TextSource {
   isDecoded(text: string, locate: () => number): boolean {
     if (!HAS_UNDECODED.test(text)) return true;
     const cause = this.encoding ? `is not valid ${this.encoding}` : 'is not UTF-8, and its encoding cannot be told';
-    const shown = text.replaceAll(UNDECODED, '').replace(/[\x80-\xff]/g, escaped);
-    this.reject(locate, shown, `the text ${cause}`, 'name its encoding, as in { encoding: "windows-1251" }');
+    const shown = text.replaceAll(UNDECODED, '').replace(/[\x80-\xff]/g, hexEscape);
+    this.rejectMisread(locate, shown, `the text ${cause}`, 'name its encoding, as in { encoding: "windows-1251" }');
     return false;
   }
 
   /** Fails the job on a malformed record, or counts it if such records are skipped. */
   reject(locate: () => number, text: string, cause: string, remedy = 'mend it'): void {
-    if (this.options.onMalformed === 'skip') this.target.countSkipped();
-    else this.fail(locate(), text, cause, `${remedy}, or pass { onMalformed: "skip" }`);
+    this.rejectMisread(locate, text, cause, `${remedy}, or pass { onMalformed: "skip" }`);
+  }
+
+  /** The same for a record that may be sound and read with the wrong options, so that skipping is poor advice. */
+  rejectMisread(locate: () => number, text: string, cause: string, remedy: string): void {
+    if (this.options.onMalformed !== 'skip') this.fail(locate(), text, cause, remedy);
+    this.skipped ??= {
+      topic: 'malformed',
+      tally: { verb: 'skipped', count: 1, noun: 'malformed record' },
+      text: `(the first in ${this.path}: ${cause}, in «${excerpt(text)}»)`,
+    };
+    this.target.warn(this.skipped);
   }
 
   /** For a fault that skipping would hide: one in how the file is read, and not in one record. */
@@ -163,7 +175,7 @@ export class TextSource {
   }
 
   private byLines(): Reading {
-    return { framing: LINES, first: this.first, resume: async (start) => ({ offset: start - 1, framing: LINES }) };
+    return { framing: LINES, first: this.first, resume: async (start) => start - 1 };
   }
 
   private stream(isPeek: boolean): AsyncGenerator<Buffer> {
@@ -188,7 +200,7 @@ export function lineOffset({ bytes, offset }: Block, line: number): number {
 function tooLarge({ block, framing }: RecordTooLarge): Fault {
   const near = block.bytes.subarray(0, BLOCK_BYTES);
   let start = 0;
-  for (let cut = 0; cut >= 0; cut = framing.cut(near.subarray(start), 1)) start += cut;
+  for (let cut = 0; cut >= 0; cut = framing.cut(near.subarray(start), 1, false)) start += cut;
   const text = excerpt(block.bytes.toString('latin1', start, start + 60));
   const limit = `${framing.maxRecordBytes / 2 ** 20} MB`;
   return new Fault(

@@ -1,7 +1,8 @@
 import { UsageError } from '../../base/errors.ts';
 import { type FileInfo, isS3Url, type Storage } from '../../storage/storage.ts';
 import type { OutputFormat, WriteOptions } from '../format.ts';
-import { namesBelow } from '../input/find.ts';
+import { AS_READERS_DO, namesBelow } from '../input/find.ts';
+import { isValueFolder } from '../tables/folders.ts';
 
 /** What an output's folder holds. */
 
@@ -23,6 +24,15 @@ export function partName(partition: number, { format, compression }: WriteOption
 
 export function isPartName(name: string): boolean {
   return PART_NAME.test(name);
+}
+
+/** The folders that a part at this path may have been saved to, nearest first: its own, and those above its `key=value` folders. */
+export function outputsAbove(path: string): string[] {
+  const names = path.split(/(?=[\\/])/);
+  if (!isPartName((names.pop() as string).slice(1))) return [];
+  const folders = [names.join('')];
+  while (isValueFolder(names.pop()?.slice(1) ?? '')) folders.push(names.join(''));
+  return folders;
 }
 
 export function outputExists(path: string): UsageError {
@@ -53,10 +63,13 @@ export async function inspectOutput(
     );
   const files = listed.map((info) => ({ info, names: namesBelow(folder, info.path) }));
   if (!overwrite && files.some(({ names }) => isSeen(names))) throw outputExists(path);
-  const isPart = (names: readonly string[]): boolean => names.length === 1 && isPartName(names[0]);
+  const successes = files.filter(({ names }) => names.at(-1) === SUCCESS);
+  const saves = new Set([folder, ...successes.map(({ info }) => info.path.slice(0, -SUCCESS.length - 1))]);
+  // A `key=value` folder with a `_SUCCESS` of its own is the output of another save.
+  const isPart = ({ path }: FileInfo): boolean => outputsAbove(path).find((each) => saves.has(each)) === folder;
   return {
-    parts: files.filter(({ names }) => isPart(names)).map(({ info }) => info),
-    stranger: files.find(({ names }) => !isPart(names) && !names.some((name) => /^[._]/.test(name)))?.names.join('/'),
+    parts: listed.filter(isPart),
+    stranger: files.find(({ info, names }) => !isPart(info) && !names.some(AS_READERS_DO.isSkipped))?.names.join('/'),
   };
 }
 

@@ -1,4 +1,6 @@
+import { isUtf8 } from 'node:buffer';
 import { messageOf, PermanentError, show } from '../../base/errors.ts';
+import { asBuffer } from '../../codec/bytes.ts';
 import type { Append, PartWriter } from '../format.ts';
 
 /** Keeps a batch of long records well under V8's limit on a string. */
@@ -71,11 +73,20 @@ export function toJson(record: unknown): string {
   }
 }
 
+function bytesAsText(bytes: Uint8Array): string {
+  if (isUtf8(bytes)) return asBuffer(bytes).toString();
+  throw new PermanentError(
+    `the bytes ${show(bytes)} are not UTF-8, so they are no line of text; encode them, as with Buffer.from(bytes).toString("base64"), or use saveAsObjectFile`,
+  );
+}
+
 /** As `String` gives it, except where that would be "[object Object]" or depend on the time zone. */
 export function toText(record: unknown): string {
   if (typeof record === 'string') return record;
   if (typeof record !== 'object' || record === null) return String(record);
   if (record instanceof Date) return record.toJSON() ?? String(record);
+  if (record instanceof Uint8Array) return bytesAsText(record);
+  if (record instanceof ArrayBuffer) return bytesAsText(new Uint8Array(record));
   if (Array.isArray(record))
     return record.some((item) => typeof item === 'object' && item !== null) ? toJson(record) : record.join();
   return typeof record.toString === 'function' && record.toString !== Object.prototype.toString

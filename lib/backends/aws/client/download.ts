@@ -3,7 +3,7 @@ import { appendFile, mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { fetchAhead, mapConcurrently } from '../../../base/concurrency.ts';
 import { BackendError, messageOf, UsageError } from '../../../base/errors.ts';
-import { inspectOutput, isPartName, SUCCESS } from '../../../formats/output/folder.ts';
+import { inspectOutput, isPartName, outputsAbove, SUCCESS } from '../../../formats/output/folder.ts';
 import { plainReport, type RunRecord } from '../../../runs/record.ts';
 import { DiskStorage } from '../../../storage/disk.ts';
 import type { FileInfo, Storage } from '../../../storage/storage.ts';
@@ -22,6 +22,7 @@ const disk = new DiskStorage();
 interface Output {
   readonly path: string;
   readonly isFolder: boolean;
+  /** A folder's `_SUCCESS` comes last. */
   readonly objects: readonly FileInfo[];
   /** True when the run asked to replace what is there. */
   readonly overwrites: boolean;
@@ -31,18 +32,21 @@ interface Output {
 function outputsOf(objects: readonly FileInfo[], changes: LocalChanges): Output[] {
   const keys = new Set(objects.map(({ path }) => path));
   const parts = new Map<string, FileInfo[]>();
-  const outputs: Output[] = [];
-  for (const object of objects.filter(({ path }) => path.startsWith(`${changes.saved}/`))) {
-    const path = object.path.slice(changes.saved.length);
-    const [folder, name] = [dirname(path), basename(path)];
-    const overwrites = keys.has(changes.removed + path);
-    const siblings = parts.get(folder) ?? [];
-    parts.set(folder, siblings);
+  const saved = objects.filter(({ path }) => path.startsWith(`${changes.saved}/`));
+  for (const object of saved) {
     // Parts without `_SUCCESS` are from a save that was cut short, and stay behind.
-    if (isPartName(name)) siblings.push(object);
-    else if (name === SUCCESS) outputs.push({ path: folder, isFolder: true, objects: siblings, overwrites });
-    else outputs.push({ path, isFolder: false, objects: [object], overwrites });
+    const success = outputsAbove(object.path)
+      .map((folder) => `${folder}/${SUCCESS}`)
+      .find((key) => keys.has(key));
+    if (success && !parts.get(success)?.push(object)) parts.set(success, [object]);
   }
+  const outputs = saved.flatMap((object): Output[] => {
+    const path = object.path.slice(changes.saved.length);
+    const overwrites = keys.has(changes.removed + path);
+    if (isPartName(basename(path))) return [];
+    if (basename(path) !== SUCCESS) return [{ path, isFolder: false, objects: [object], overwrites }];
+    return [{ path: dirname(path), isFolder: true, objects: [...(parts.get(object.path) ?? []), object], overwrites }];
+  });
   return outputs.sort((a, b) => Number(b.isFolder) - Number(a.isFolder) || a.path.length - b.path.length);
 }
 
@@ -78,14 +82,17 @@ async function install(s3: Storage, output: Output): Promise<void> {
   await mkdir(folder, { recursive: true });
   const staging = await mkdtemp(join(folder, '.download-'));
   try {
-    const names = objects.map((object) => basename(object.path));
-    await mapConcurrently(objects, DOWNLOADS_AT_ONCE, (object, at) => fetchTo(s3, object, join(staging, names[at])));
-    const kept = new Set(names);
-    const stale = (await replaced(output)).map((part) => part.path).filter((part) => !kept.has(basename(part)));
+    // They are named from the folder of the last: a folder's `_SUCCESS`, or the file itself.
+    const base = dirname(objects[objects.length - 1].path);
+    const paths = objects.map((object) => join(folder, object.path.slice(base.length)));
+    await mapConcurrently(objects, DOWNLOADS_AT_ONCE, (object, at) => fetchTo(s3, object, join(staging, `${at}`)));
+    const kept = new Set(paths);
+    const stale = (await replaced(output)).map((part) => part.path).filter((part) => !kept.has(part));
     if (isFolder) await disk.delete([join(folder, SUCCESS)]);
-    for (const name of names) await disk.upload(join(folder, name), join(staging, name), 'move');
-    await disk.delete(stale);
-    if (isFolder) await disk.write(join(folder, SUCCESS), new Uint8Array());
+    for (const [at, path] of paths.entries()) {
+      if (at === paths.length - 1) await disk.delete(stale);
+      await disk.upload(path, join(staging, `${at}`), 'move');
+    }
   } finally {
     await rm(staging, { recursive: true, force: true });
   }

@@ -4,6 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { mapConcurrently } from '../../../base/concurrency.ts';
 import { messageOf, UsageError } from '../../../base/errors.ts';
 import { findFiles } from '../../../formats/input/find.ts';
+import { recordsAbout } from '../../../formats/tables/inputs.ts';
 import { DiskStorage } from '../../../storage/disk.ts';
 import type { FileInfo, Storage } from '../../../storage/storage.ts';
 import { DAY_MS, PREFIXES, SCRATCH_LIFETIME_DAYS, UPLOAD_LIFETIME_DAYS } from '../layout.ts';
@@ -54,6 +55,7 @@ export function outlivesRun(stored: FileInfo | undefined, nowMs: number): boolea
 export async function uploadArguments(args: readonly string[], s3: Storage, bucket: string): Promise<Upload[]> {
   const files = new Map<string, FileInfo>();
   for (const arg of args) for (const file of await filesNamedBy(arg)) files.set(file.path, file);
+  for (const file of await recordsAbout(disk, [...files.values()])) files.set(file.path, file);
   if (files.size > MAX_FILES) throw tooMany('the arguments name');
 
   const store = async (url: string, { path, version }: FileInfo): Promise<void> => {

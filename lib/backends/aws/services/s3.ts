@@ -68,16 +68,26 @@ class S3Storage implements Storage {
     }
   }
 
-  async list(folder: string, { prefix = '', limit = Infinity }: ListHints = {}): Promise<FileInfo[]> {
+  async list(
+    folder: string,
+    { prefix = '', limit = Infinity, enters, isSelective }: ListHints = {},
+  ): Promise<FileInfo[]> {
     const { Bucket, Key } = locate(folder);
-    const Prefix = Key === '' ? prefix : `${Key}/${prefix}`;
+    const base = Key === '' ? '' : `${Key}/`;
+    const [Prefix, Delimiter] = [base + prefix, isSelective ? '/' : undefined];
     const files: FileInfo[] = [];
     let ContinuationToken: string | undefined;
     do {
-      const command = new s3.ListObjectsV2Command({ Bucket, Prefix, ContinuationToken });
+      const command = new s3.ListObjectsV2Command({ Bucket, Prefix, Delimiter, ContinuationToken });
       const page = await this.request('s3Writes', folder, (client) => client.send(command));
       for (const { Key: key, Size = 0, ETag = '' } of page.Contents ?? []) {
         if (!FOLDER_MARKER.test(key ?? '')) files.push({ path: `s3://${Bucket}/${key}`, size: Size, version: ETag });
+      }
+      for (const { Prefix: inner = '' } of page.CommonPrefixes ?? []) {
+        const name = inner.slice(base.length, -1);
+        if (enters?.([name]) === false) continue;
+        const hints = { isSelective, enters: (names: readonly string[]) => enters?.([name, ...names]) ?? true };
+        for (const file of await this.list(`s3://${Bucket}/${base}${name}`, hints)) files.push(file);
       }
       ContinuationToken = page.NextContinuationToken;
     } while (ContinuationToken && files.length <= limit);

@@ -1,0 +1,48 @@
+import { digestOf, withMeaning } from '../base/digest.ts';
+import type { Call } from '../closures/closure.ts';
+import { plainCodec } from '../codec/codec.ts';
+import { type Evidence, inferredTypes } from '../formats/csv/inference.ts';
+import type { ReadOptions } from '../formats/format.ts';
+import { planSplits } from '../formats/splits.ts';
+import type { Lineage, PlannedFiles } from '../plan/lineage.ts';
+import type { Operator } from '../plan/stage.ts';
+import type { Session } from './session.ts';
+import type { StageSource } from './stage-source.ts';
+
+/** Lists a reader's files, and gives its number of partitions. */
+export async function planFiles(session: Session, node: Lineage): Promise<number> {
+  if (node.definition.kind !== 'files') throw new TypeError('not a file reader');
+  const { definition } = node;
+  const { journal, scratch, settings } = session;
+  node.files = await journal.step(`${node.name} of ${definition.paths.join(', ')}`, async () => {
+    const { cwd, splitBytes } = settings;
+    const { tasks, tableColumns } = await planSplits(scratch.storage, { ...definition, cwd, splitBytes });
+    const splits = await scratch.putTable(
+      'splits',
+      tasks.map((each) => plainCodec.encode(each)),
+    );
+    return { count: tasks.length, digest: digestOf(tasks), splits, tableColumns };
+  });
+  return node.files.count;
+}
+
+/** The operator of a reader whose files are planned. `inferTypes` first takes a stage that looks at every cell. */
+export async function prepareFiles(
+  scheduler: StageSource,
+  call: Call,
+  node: Lineage,
+  given: ReadOptions,
+): Promise<Operator> {
+  const { splits, digest, tableColumns } = node.files as PlannedFiles;
+  const operatorWith = (more: Partial<ReadOptions>): Operator => {
+    const options = { ...given, tableColumns, ...more };
+    return withMeaning({ kind: 'files', options, splits }, ['files', options, digest]);
+  };
+  if (!given.inferTypes) return operatorWith({});
+  const { scratch, codec } = scheduler.session;
+  const survey: Lineage = { ...node, cache: undefined, prepared: operatorWith({ isSurvey: true }) };
+  const outputs = await scheduler.run(call, survey, { kind: 'collect' }, { isSilent: true });
+  const results = await scratch.getAll(outputs.map(({ result }) => result));
+  const found = results.flatMap((bytes) => [...codec.decodeFrames(bytes)].flat(2)) as Evidence[];
+  return operatorWith({ inferred: inferredTypes(found, given) });
+}

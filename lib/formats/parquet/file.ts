@@ -1,0 +1,86 @@
+import { type AsyncBuffer, type Compressors, type FileMetaData, parquetMetadataAsync } from 'hyparquet';
+import { messageOf, PermanentError } from '../../base/errors.ts';
+import { asBuffer } from '../../codec/bytes.ts';
+import type { ByteRange, FileInfo, Storage } from '../../storage/storage.ts';
+
+const FOOTER_BYTES = 64 * 1024;
+
+export type Fetched = ByteRange & { readonly bytes: Uint8Array };
+
+/** A Parquet file as hyparquet reads it. It tells a failure to fetch from a failure to decode. */
+export class ParquetFile {
+  private readonly fetchErrors = new Set<unknown>();
+
+  constructor(
+    private readonly storage: Storage,
+    readonly info: FileInfo,
+  ) {}
+
+  async fetch({ start, end }: ByteRange): Promise<Fetched> {
+    try {
+      return { start, end, bytes: await this.storage.read(this.info.path, { start, end }, this.info.version) };
+    } catch (error) {
+      this.fetchErrors.add(error);
+      throw error;
+    }
+  }
+
+  /** Serves what it can from `fetched`. */
+  buffer(fetched: readonly Fetched[]): AsyncBuffer {
+    const { size } = this.info;
+    const slice = async (start: number, end = size): Promise<ArrayBuffer> => {
+      if (!(start >= 0 && start <= end && end <= size)) throw new Error('it points outside itself');
+      const held =
+        fetched.find((range) => range.start <= start && end <= range.end) ?? (await this.fetch({ start, end }));
+      return new Uint8Array(held.bytes.subarray(start - held.start, end - held.start)).buffer;
+    };
+    return { byteLength: size, slice };
+  }
+
+  async decoding<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (cause) {
+      if (this.fetchErrors.has(cause)) throw cause;
+      throw new PermanentError(
+        `${this.info.path} cannot be read as Parquet (${messageOf(cause)}); write or copy it again`,
+        { cause },
+      );
+    }
+  }
+
+  async metadata(): Promise<FileMetaData> {
+    const { size, path } = this.info;
+    const footer = await this.fetch({ start: Math.max(0, size - FOOTER_BYTES), end: size });
+    const magic = asBuffer(footer.bytes).subarray(-4).toString('latin1');
+    if (magic === 'PARE')
+      throw new PermanentError(`${path} is an encrypted Parquet file; write it again without encryption`);
+    if (magic !== 'PAR1')
+      throw new PermanentError(
+        `${path} is not a Parquet file, or is truncated; check it, or use a glob that leaves it out`,
+      );
+    // Statistics may be cut in the middle of a character, and must keep a byte-order mark to keep their order.
+    const parsers = { stringFromBytes: (bytes: Uint8Array) => bytes && asBuffer(bytes).toString() };
+    return this.decoding(() =>
+      parquetMetadataAsync(this.buffer([footer]), { initialFetchSize: FOOTER_BYTES, parsers }),
+    );
+  }
+}
+
+export async function decompressorsFor(metadata: FileMetaData): Promise<Compressors | undefined> {
+  const isBuiltIn = metadata.row_groups.every(({ columns }) =>
+    columns.every((column) => ['UNCOMPRESSED', 'SNAPPY'].includes(column.meta_data?.codec ?? 'SNAPPY')),
+  );
+  if (isBuiltIn) return undefined;
+  const [{ compressors, decompressLz4Raw }, zlib] = await Promise.all([
+    import('hyparquet-compressors'),
+    import('node:zlib'),
+  ]);
+  return {
+    ...compressors,
+    // The library fails on an empty page, which a column of nulls has.
+    LZ4_RAW: (bytes, length) => (length === 0 ? new Uint8Array() : decompressLz4Raw(bytes, length)),
+    GZIP: (bytes) => zlib.gunzipSync(bytes),
+    BROTLI: (bytes) => zlib.brotliDecompressSync(bytes),
+  };
+}
