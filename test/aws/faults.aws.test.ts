@@ -133,7 +133,10 @@ describe.concurrent('the answer is the same, bit for bit', () => {
 
   test('with a warm Drive that another has overtaken, and one whose reply was lost', async () => {
     const at = (fault, skip) => ({ fault, operation: 'Invoke', match: '^drive', skip, times: 1 });
-    const { faults } = await survive({ rules: [at('elsewhere', 1), at('lost-reply', 3), at('elsewhere', 5)] });
+    const { faults } = await survive({
+      drive: {},
+      rules: [at('elsewhere', 1), at('lost-reply', 3), at('elsewhere', 5)],
+    });
     expect(faults).toEqual({ elsewhere: 2, 'lost-reply': 1 });
   });
 
@@ -205,7 +208,7 @@ test.concurrent('a large object survives a lost reply to its last request', asyn
   });
   const job = jobWith(`const large = ctx.range(0, 17, 1, 1).map((n) => new Uint8Array(2 ** 20).fill(n));
     return large.repartition(2).map((bytes) => bytes[9]).sum();`);
-  const { result, metrics, error } = await run('localstack', job, [], { env: scope.env });
+  const { result, metrics, error } = await run('localstack', job, ['--backups', 'off'], { env: scope.env });
   expect(result, error?.stack).toBe(136);
   expect(metrics.attempts).toBe(metrics.tasks);
   expect(await scope.log({ fault: 'lost-reply' })).toHaveLength(1);

@@ -1,27 +1,25 @@
-import { beforeAll, describe, expect, test } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { iterationsOf } from '../../scripts/localstack/gateway/round-trips.ts';
 import { deployed, historiesOf } from '../support/aws.ts';
 import { libsvmText } from '../support/descent.ts';
 import { runEventful } from '../support/eventful.ts';
-import { fileWith, jobWith } from '../support/files.ts';
+import { fileWith, folderWith, jobWith } from '../support/files.ts';
 import { countBy, gatewayScope, sumOf } from '../support/gateway.ts';
 import { resultOf, run } from '../support/run.ts';
 
 describe('an iteration of gradient descent', () => {
   let [iterations, history] = [];
   beforeAll(async () => {
-    // With processes of its own, and one task at a time, the run stays warm whatever else is running.
+    // With processes of its own, and one task at a time, every invocation finds the process that served the last.
     const scope = await gatewayScope({ delayMs: 10, drive: {}, task: {} });
-    // A page holds clock readings, so its size varies by tens of bytes. With 22 features it is 2.5 KB, which keeps
-    // that noise away from the whole KB that write units are counted in.
-    const args = [fileWith('train.libsvm', libsvmText(2000, 22)), 12, '--parallelism', 1];
+    const args = [fileWith('train.libsvm', libsvmText(2000, 22)), 12, '--parallelism', 1, '--backups', 'off'];
     const { runId } = await run('localstack', 'examples/gradient-descent.ts', args, { env: scope.env });
-    // The first three stages count, size and begin the model, and the last Drive ends the run.
-    iterations = iterationsOf(await scope.log())
-      .slice(3, -1)
-      .filter(({ isWarm }) => isWarm);
+    // Two stages count and size the model, two passes start it from zero, and the last Drive ends the run.
+    iterations = iterationsOf(await scope.log()).slice(4, -1);
     [history] = await historiesOf(runId);
-    expect(iterations.length).toBeGreaterThan(3);
+    expect(iterations.map(({ isWarm }) => isWarm)).toEqual(new Array(10).fill(true));
   });
 
   test('takes 4 state transitions', () => {
@@ -38,10 +36,12 @@ describe('an iteration of gradient descent', () => {
   });
 
   test('costs no more late than early', () => {
-    const half = iterations.length >> 1;
-    const least = (some, measure) => Math.min(...some.map((iteration) => iteration[measure]));
-    for (const measure of ['requests', 'capacityUnits'])
-      expect(least(iterations.slice(half), measure)).toBeLessThanOrEqual(least(iterations.slice(0, half), measure));
+    const [first] = iterations;
+    for (const { requests, bytes } of iterations) {
+      expect(requests).toBe(first.requests);
+      // Not capacity units, which count whole kilobytes: a page holds timings, so chance would decide the rounding.
+      expect(bytes).toBeLessThan(1.05 * first.bytes);
+    }
   });
 });
 
@@ -51,19 +51,21 @@ test('a task downloads its next range before it has worked through this one', as
   const path = `s3://${stack.bucket}/uploads/lines-${scope.env.AWS_SDK_UA_APP_ID}`;
   const lines = Array.from({ length: 13 * 1024 }, (_, line) => String(line).padEnd(1023));
   await services.s3.write(path, Buffer.from(lines.join('\n')));
-  // Line 6,000 is in the middle of the second full range. The task stands still there, and notes when it went on.
-  const job = jobWith(`return ctx.textFile(ctx.args[0], 1).filter((line) => Number(line) === 6000).map(() => {
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2000);
-      return Date.now();
-    }).max();`);
-  const wentOnAtMs = await resultOf('localstack', job, [path], { env: scope.env });
-  const reads = (await scope.log({ caller: 'task', target: path.slice('s3://'.length) })).map(
-    ({ range, startedAtMs }) => ({
-      start: Number(/\d+/.exec(range)[0]),
-      startedAtMs,
-    }),
+  // Line 6,000 is in the middle of the second full range. The task stands still there until the third is asked for.
+  const gate = join(folderWith(), 'open');
+  const job = jobWith(
+    `return ctx.textFile(ctx.args[0], 1).filter((line) => Number(line) === 6000).map(() => {
+      while (!existsSync(${JSON.stringify(gate)})) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+    }).count();`,
+    "import { existsSync } from 'node:fs'; ",
   );
-  expect(reads.find(({ start }) => start > 6001 * 1024).startedAtMs).toBeLessThan(wentOnAtMs);
+  const result = resultOf('localstack', job, [path], { env: scope.env });
+  const hasAskedAhead = async () =>
+    (await scope.log({ caller: 'task', target: path.slice('s3://'.length) })).some(
+      ({ range }) => Number(/\d+/.exec(range)[0]) > 6001 * 1024,
+    );
+  await vi.waitUntil(hasAskedAhead, { timeout: 120_000, interval: 100 }).finally(() => writeFileSync(gate, ''));
+  expect(await result).toBe(1);
 });
 
 describe('a run with a shuffle, parameters and a save', () => {

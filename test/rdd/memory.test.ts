@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { jobWith } from '../support/files.ts';
+import { ownProcesses } from '../support/gateway.ts';
 import { backends, eventsOf, resultOf, run } from '../support/run.ts';
 import job from './memory.job.ts';
 
@@ -27,8 +28,7 @@ describe.each(backends)('memory on %s', (on) => {
         return [++table.value.uses, globalThis.tasksRun, table.value.numbers.at(-1)];
       });
       return [...(await rdd.collect()), ...(await rdd.collect())];`);
-    const tasks = await resultOf(on, file, ['--parallelism', 1]);
-    expect(tasks).toEqual(tasks.map(([, tasksOfWorker]) => [tasksOfWorker, tasksOfWorker, 3]));
-    expect(Math.max(...tasks.map(([uses]) => uses))).toBeGreaterThan(1);
+    const tasks = await resultOf(on, file, ['--parallelism', 1, '--backups', 'off'], await ownProcesses(on));
+    expect(tasks).toEqual([1, 2, 3, 4, 5, 6].map((count) => [count, count, 3]));
   });
 });

@@ -13,7 +13,8 @@ async function newOutput(on) {
 /** A run of `eventful.job.ts` that must succeed. */
 export async function runEventful(on, args = [], env = {}) {
   const job = join(root, 'test/driver/eventful.job.ts');
-  const document = await run(on, job, [await newOutput(on), ...args, '--seed', 7], { env });
+  // Tests count its attempts, and on a busy machine a slow task would get a backup.
+  const document = await run(on, job, [await newOutput(on), '--backups', 'off', ...args, '--seed', 7], { env });
   expect(document.status, document.error?.stack).toBe('succeeded');
   return document;
 }

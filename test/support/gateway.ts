@@ -32,6 +32,11 @@ export async function gatewayScope(conditions: Conditions = {}) {
   return { env: { AWS_SDK_UA_APP_ID: scope }, set, log: (fields = {}) => gatewayLog({ ...fields, scope }) };
 }
 
+/** Options for `run`. Under `--parallelism 1`, all the tasks of the runs that get them share one thread or process. */
+export async function ownProcesses(on: string) {
+  return on === 'local' ? {} : { env: (await gatewayScope({ task: {} })).env };
+}
+
 /** How many entries have each value of a field. */
 export function countBy(log: readonly Logged[], field: keyof Logged): Record<string, number> {
   const counts = {};

@@ -4,17 +4,12 @@ import { describe, expect, test } from 'vitest';
 import { MemoryBudget } from '../../lib/base/memory-budget.ts';
 import { taskLimits } from '../../lib/worker/memory-shares.ts';
 import { folderWith, jobWith, root } from '../support/files.ts';
-import { gatewayScope } from '../support/gateway.ts';
+import { ownProcesses } from '../support/gateway.ts';
 import { backends, cli, resultOf, run } from '../support/run.ts';
 
 const MIB = 2 ** 20;
 const HEAP = `import { liveBytes } from '${root}/test/support/heap.ts';
   const heldBytes = () => { liveBytes(); return liveBytes() + process.memoryUsage().arrayBuffers; };`;
-
-/** Options for runs whose tasks all share one thread or process. */
-async function oneWorker(on) {
-  return on === 'local' ? {} : { env: (await gatewayScope({ task: {} })).env };
-}
 
 test('caches and reservations together never pass the limit', () => {
   const step = fc.tuple(fc.nat(2), fc.nat(1), fc.nat(5), fc.nat(50));
@@ -93,7 +88,12 @@ describe.concurrent.each(backends)('on %s', (on) => {
       return (await zipped.map(([, block]) => (block[0] === 1 ? heldBytes() + table.value[0] : 0)).max()) - before;`,
       HEAP,
     );
-    const heldBytes = await resultOf(on, job, ['--memory', 64, '--parallelism', 1], await oneWorker(on));
+    const heldBytes = await resultOf(
+      on,
+      job,
+      ['--memory', 64, '--parallelism', 1, '--backups', 'off'],
+      await ownProcesses(on),
+    );
     expect(heldBytes).toBeGreaterThan(48 * MIB);
     expect(heldBytes).toBeLessThan(68 * MIB);
   });
@@ -106,7 +106,7 @@ describe.concurrent.each(backends)('on %s', (on) => {
       return points.filter((point) => statSync(folder + '/mended') && point instanceof Point).count();`,
       "import { statSync } from 'node:fs'; class Point { constructor(x) { this.x = x; this.name = 'point ' + x; } } ",
     );
-    const [folder, options] = [folderWith(), await oneWorker(on)];
+    const [folder, options] = [folderWith(), await ownProcesses(on)];
     const { runId, status } = await run(on, job, [folder, '--attempts', 1], options);
     expect(status).toBe('failed');
     writeFileSync(`${folder}/mended`, '');
@@ -117,7 +117,7 @@ describe.concurrent.each(backends)('on %s', (on) => {
 test.runIf(backends.includes('localstack'))(
   "a function drops an idle run's data to make way for another's",
   async () => {
-    const options = await oneWorker('localstack');
+    const options = await ownProcesses('localstack');
     const hoarding = jobWith(
       'await ctx.range(0, 1, 1, 1).count();',
       `const hoard = new Uint8Array(200 * ${MIB}); export const size = () => hoard.length; `,

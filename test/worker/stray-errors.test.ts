@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { TaskLogBudget } from '../../lib/runs/task-logs.ts';
 import { folderWith, jobWith } from '../support/files.ts';
-import { gatewayScope } from '../support/gateway.ts';
+import { ownProcesses } from '../support/gateway.ts';
 import { backends, run } from '../support/run.ts';
 
 /** Runs jobs with one attempt a task, and all their tasks in one thread or process. */
 async function oneWorker(on) {
-  const { env } = on === 'local' ? {} : await gatewayScope({ task: {} });
+  const { env } = await ownProcesses(on);
   return async (job, args = [], more = {}) => {
     const done = await run(on, job, ['--parallelism', 1, '--attempts', 1, ...args], { env: { ...env, ...more } });
     expect(done.status, done.error?.stack).toBe('succeeded');

@@ -3,7 +3,8 @@ import type { Logged } from './types.ts';
 /** One Drive and the tasks that it asked for: in a loop with one action, an iteration. */
 export interface Iteration {
   readonly requests: number;
-  readonly capacityUnits: number;
+  /** Sent and received. */
+  readonly bytes: number;
   readonly mostRequestsATask: number;
   /** Drive's requests that waited for one another, and those of the launcher and of the task that had the most such. */
   readonly requestsInSequence: number;
@@ -41,7 +42,7 @@ export function iterationsOf(log: readonly Logged[]): Iteration[] {
     const all = Object.values(round).flat(2);
     return {
       requests: all.length,
-      capacityUnits: all.reduce((sum, { readUnits, writeUnits }) => sum + readUnits + writeUnits, 0),
+      bytes: all.reduce((sum, { bytesSent, bytesReceived }) => sum + bytesSent + bytesReceived, 0),
       mostRequestsATask: Math.max(0, ...round.task.map((task) => task.length)),
       requestsInSequence: Object.values(round).reduce((sum, each) => sum + Math.max(0, ...each.map(inSequence)), 0),
       isWarm: !all.some(({ target }) => /(driver|worker)\.json$/.test(target)),
