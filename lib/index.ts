@@ -1,9 +1,11 @@
 export type { Context } from './api/context.ts';
 export type * from './api/parameter-types.ts';
+export type { FieldSummary } from './api/rdd/describe.ts';
 export type { RDD } from './api/rdd/rdd.ts';
 export type { Histogram, Stats } from './api/rdd/statistics.ts';
 export { type TaskContext, taskContext } from './api/task-context.ts';
 export { axpy, dot, norm, type SparseVector, type Vector } from './api/vectors.ts';
+export { perWorker } from './closures/per-worker.ts';
 export type { Accumulator, Broadcast } from './driver/shared-variables.ts';
 export type * from './formats/public.ts';
 export { type RunOptions, runJob } from './run-job.ts';

@@ -130,7 +130,15 @@ export class JobRunner {
     const result: unknown = await job(new Context(scheduler, new ParameterStore(parameters, named)));
     if (driver !== this.driver) return;
     await session.idle();
-    const resultJson = resultToJson(result);
+    const warned = new Set<string>();
+    const resultJson = await resultToJson(result, (key, promise) => {
+      const site = session.siteOf(promise);
+      const origin = site ? `the promise of ${site}` : 'a promise';
+      const text = `the job's result holds ${origin} under "${key}"; it was awaited for you, and the job should await it`;
+      if (!warned.has(origin)) session.announce({ kind: 'warning', text });
+      warned.add(origin);
+    });
+    await session.idle();
     await driver.finish();
     await named.keepAll();
     if (session.journal.isReplaying) await session.journal.diverged('is the end of the job');

@@ -2,6 +2,8 @@
 
 /** The name by which converted code reaches the runtime. */
 export const HOOKS = '__kindling';
+/** The module of Kindling's own that is bundled like the job's. */
+export const LIBRARY_ID = 'kindling/ml';
 
 /** What a piece of code does, as far as its text shows. A bundle of format 1 has none. */
 export interface Meaning {
@@ -32,7 +34,7 @@ export interface FreeVariable {
 export function lostAssignment(place: string, name: string): string {
   return (
     `${place}: a task assigns to "${name}", but each task has its own copy and the change would be lost; ` +
-    'use ctx.accumulator, or return the value'
+    'use ctx.accumulator, or return the value. To load something once in each worker, use perWorker'
   );
 }
 

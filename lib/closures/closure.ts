@@ -61,6 +61,8 @@ export enum Link {
   Handle,
   /** An object with accessors, symbol keys or properties that are not enumerable. */
   Described,
+  /** A function from `perWorker` that the driver made after top-level code had run. */
+  PerWorker,
 }
 
 /** After the value itself, a closure's bytes hold a list of these. */
@@ -79,6 +81,8 @@ export enum Slot {
   Value,
   /** It could not travel, and using it throws the message that follows. */
   Refused,
+  /** A task's copy of an object. Its variable's name and place come first, for a warning if the task changes it. */
+  Copy,
 }
 
 export type Reader = (at: number) => unknown;

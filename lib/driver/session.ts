@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { basename } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { show, UsageError } from '../base/errors.ts';
 import { type Random, seededRandom } from '../base/random.ts';
@@ -16,6 +17,7 @@ import { Journal } from './journal/journal.ts';
 import type { DriverPorts } from './ports.ts';
 import { Reuse } from './reuse.ts';
 
+const CALL = Symbol('call');
 const outsideReplay = new AsyncLocalStorage<true>();
 
 /** True inside `ctx.once`, where the job has the real clock and real randomness. */
@@ -38,6 +40,7 @@ export class Session {
   /** The job's `Math.random`. */
   readonly random: Random;
   private readonly seeds: Random;
+  private readonly warned = new Set<string>();
   private lastId = 0;
   private readonly garbage: string[] = [];
   private isHalted = false;
@@ -55,7 +58,7 @@ export class Session {
     this.globals = recordedClock(ports.record.startedAtMs, (read) =>
       isOutsideReplay() ? read() : this.journal.readClock(read),
     );
-    this.tags = new Tags(ports.script, this.globals, isOutsideReplay);
+    this.tags = new Tags(ports.script, this.globals, isOutsideReplay, () => this.nextHandleId());
     this.codec = new Codec(this.tags.classes);
     this.sendingCodec = new Codec({
       keyOf: (prototype) => {
@@ -141,7 +144,7 @@ export class Session {
       packages: this.tags.packagesOfRecords,
       onSettle: [],
     };
-    return this.enqueue(async () => {
+    const promise = this.enqueue(async () => {
       try {
         return await operation(call);
       } catch (error) {
@@ -152,6 +155,20 @@ export class Session {
         for (const apply of call.onSettle) apply();
       }
     });
+    Reflect.defineProperty(promise, CALL, { value: call });
+    return promise;
+  }
+
+  /** The action and line that gave this promise, if one did. */
+  siteOf(promise: Promise<unknown>): string | undefined {
+    const call: Call | undefined = Reflect.get(promise, CALL);
+    return call && `${call.name} at ${basename(call.site)}`;
+  }
+
+  /** Warns once for each text. */
+  warn(text: string): void {
+    if (!this.warned.has(text)) this.announce({ kind: 'warning', text });
+    this.warned.add(text);
   }
 
   once<T>(f: () => T | Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
 import type { StageSummary } from '../runs/events.ts';
 import type { ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import type { Blob } from '../storage/scratch.ts';
+import { callsOut } from './effects.ts';
 import type { PlanNode, StagePlan } from './stage.ts';
 
 /** Records that one stage stored for later ones, and how to compute them again when they are dropped or damaged. */
@@ -84,12 +85,10 @@ export function fillingCache(
 }
 
 /**
- * `mapAsync` calls a service, which should not be asked twice to save disk. A shuffle that is not disposable stays,
+ * A service that `mapAsync` calls should not be asked twice to save disk. A shuffle that is not disposable stays,
  * but any cache may be unpersisted.
  */
 export function isDisposable({ plan, inputs }: Recipe): boolean {
-  const callsOut = ({ operator }: PlanNode): boolean =>
-    operator.kind === 'partitions' && 'native' in operator.f && operator.f.native === 'mapAsync';
   return (
     !plan.nodes.some(callsOut) && inputs.every(({ dataset }) => dataset.kind === 'shuffle' || dataset.isDisposable)
   );

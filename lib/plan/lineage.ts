@@ -49,7 +49,7 @@ export type Definition =
       readonly isIndexed: boolean;
       readonly keepsKeys: boolean;
     }
-  | { readonly kind: 'indexed' | 'union' | 'zip' | 'cartesian' | 'group' | 'cogroup' }
+  | { readonly kind: 'indexed' | 'uniqueIds' | 'union' | 'zip' | 'cartesian' | 'group' | 'cogroup' }
   /** Its parent's records. A first pass that finds them to be random caches them here, for the second. */
   | { readonly kind: 'repeatable' }
   | { readonly kind: 'coalesce'; readonly partitions: number }

@@ -3,6 +3,9 @@ import { PermanentError, show } from '../base/errors.ts';
 import { poisson, seededRandom } from '../base/random.ts';
 import { keysEqual } from '../keys/hash.ts';
 import { type Compare, compareKeys } from '../keys/order.ts';
+import { type CallLimits, limited } from './map-async.ts';
+import { type Pipe, throughProgram } from './pipe.ts';
+import { addToSketch, addToTableSketch } from './sketches.ts';
 import { addToHistogram, addToMoments, type Buckets, keepLeast, type Moments } from './summaries.ts';
 
 /** The callbacks that the engine's operators are built from. Each is made for one partition, and may keep state. */
@@ -11,6 +14,8 @@ interface Made<Arg, Inner = undefined> {
   readonly arg: Arg;
   readonly inner: Inner;
   readonly partition: number;
+  /** The most tasks of the stage that run at once. */
+  readonly tasksAtOnce: number;
 }
 
 type Pair = readonly [unknown, unknown];
@@ -82,9 +87,35 @@ export const natives = {
     };
   },
   mapAsync:
-    ({ arg, inner }: Made<number, (record: unknown) => unknown>) =>
+    ({ arg, inner, tasksAtOnce }: Made<CallLimits, (record: unknown) => unknown>) =>
     (rows: Iterable<unknown>) =>
-      fetchAhead(rows, arg, inner),
+      fetchAhead(rows, arg.concurrency, limited(inner, arg, tasksAtOnce)),
+  pipe:
+    ({ arg }: Made<Pipe>) =>
+    (rows: Iterable<unknown>) =>
+      throughProgram(rows, arg),
+  /** `arg` is the number of partitions. */
+  uniqueId: ({ arg, partition }: Made<number>) => {
+    let row = 0;
+    return (record: unknown): Pair => [record, partition + arg * row++];
+  },
+  /** `inner` has the fraction of each key. */
+  sampleByKey: ({ arg, inner, partition }: Made<{ seed: number; withReplacement: boolean }, Map<unknown, number>>) => {
+    const random = seededRandom(arg.seed, partition);
+    return (record: unknown): unknown[] => {
+      const [key] = requirePair(record);
+      const fraction = inner.get(key);
+      if (fraction === undefined)
+        throw new PermanentError(`sampleByKey has no fraction for the key ${show(key)}; give every key one, even 0`);
+      return new Array(arg.withReplacement ? poisson(fraction, random) : Number(random() < fraction)).fill(record);
+    };
+  },
+  /** Pairs a pair with what `inner` makes of its key. */
+  keyByKey:
+    ({ inner }: Made<undefined, (key: unknown) => unknown>) =>
+    (record: unknown): Pair => [inner(requirePair(record)[0]), record],
+  sketch: () => addToSketch,
+  tableSketch: () => addToTableSketch,
   ignoreResult:
     ({ inner }: Made<undefined, (rows: Iterable<unknown>) => unknown>) =>
     async (rows: Iterable<unknown>): Promise<void> => {

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { withMeaning } from '../base/digest.ts';
 import type { Captured, Closure, Handle } from '../closures/closure.ts';
 import type { Dataset, Input } from './dataset.ts';
@@ -53,7 +54,10 @@ export class StageBuilder {
       if (node.shuffle && !isFullyCached(node)) this.inputs.push({ node: place[0], dataset: node.shuffle });
       if (node.cache) {
         const origins = node.cache.filled.map(({ origin }) => origin);
-        place = add(withMeaning({ kind: 'cache', rdd: node.id, stored: [] }, ['cache', origins]), place);
+        place = add(
+          withMeaning({ kind: 'cache', rdd: node.id, site: basename(node.site), stored: [] }, ['cache', origins]),
+          place,
+        );
         for (const dataset of node.cache.filled) this.inputs.push({ node: place[0], dataset });
       }
       places.set(node, place[0]);
@@ -122,6 +126,8 @@ export class StageBuilder {
           input.definition.kind === 'exchange' && !!input.definition.combiner && !!layoutOf(input).isShuffle;
         return { kind: 'combine', combiner: this.combiner(definition.combiner), isPartial };
       }
+      case 'uniqueIds':
+        return { kind: 'records', operator: 'map', f: { native: 'uniqueId', arg: layout?.partitions } };
       case 'union':
         return { kind: 'union', isAligned: layout?.placement !== undefined };
       case 'range':

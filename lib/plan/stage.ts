@@ -60,7 +60,12 @@ export type Operator =
   | { readonly kind: 'group' | 'cogroup' }
   | { readonly kind: 'sort'; readonly ascending: boolean; readonly keepsKeys: boolean }
   /** It has a parent only while some partition is not stored. */
-  | { readonly kind: 'cache'; readonly rdd: number; readonly stored: readonly (Blob | undefined)[] };
+  | {
+      readonly kind: 'cache';
+      readonly rdd: number;
+      readonly site: string;
+      readonly stored: readonly (Blob | undefined)[];
+    };
 
 export interface PlanNode {
   readonly operator: Operator;

@@ -1,9 +1,29 @@
 import { UsageError } from '../base/errors.ts';
 import { DRIVER_ONLY, HANDLE } from '../closures/closure.ts';
 
-/** A job's return value as JSON. What JSON lacks becomes arrays and strings. */
-export function resultToJson(result: unknown): string {
-  return JSON.stringify(result, toJsonTerms) ?? 'null';
+/**
+ * A job's return value as JSON. What JSON lacks becomes arrays and strings. A promise that was left in it is awaited,
+ * after `onPromise` has been told under which key.
+ */
+export async function resultToJson(
+  result: unknown,
+  onPromise: (key: string, promise: Promise<unknown>) => void,
+): Promise<string> {
+  const settled = new Map<unknown, unknown>();
+  for (;;) {
+    const pending = new Map<Promise<unknown>, string>();
+    const json = JSON.stringify(result, function (this: Record<string, unknown>, key: string, value: unknown) {
+      if (!(value instanceof Promise)) return toJsonTerms.call(this, key, value);
+      if (!settled.has(value)) return void pending.set(value, key);
+      const held = settled.get(value) as { toJSON?(): unknown } | undefined;
+      return toJsonTerms.call({ [key]: held }, key, typeof held?.toJSON === 'function' ? held.toJSON() : held);
+    });
+    if (pending.size === 0) return json ?? 'null';
+    for (const [promise, key] of pending) {
+      onPromise(key, promise);
+      settled.set(promise, await promise);
+    }
+  }
 }
 
 function toJsonTerms(this: Record<string, unknown>, key: string, value: unknown): unknown {

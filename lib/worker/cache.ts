@@ -28,6 +28,7 @@ function countRead(task: TaskScope, stored: Blob, records: number): void {
 /** Hands `use` the partition if this worker holds it decoded, and says whether it did. */
 export async function withDecoded(
   task: TaskScope,
+  { site }: CacheOperator,
   stored: Blob,
   use: (batches: readonly Batch[]) => void | Promise<void>,
 ): Promise<boolean> {
@@ -35,6 +36,7 @@ export async function withDecoded(
   const held = task.partitions.get(stored.key);
   if (!held || held.bytes > task.partitionBytesLeft) return false;
   for (const batch of held.batches) countRead(task, stored, batch.length);
+  task.changes.watchCached(held.batches, site, () => task.partitions.delete(stored.key));
   const unpin = task.partitions.pin(stored.key);
   task.partitionBytesLeft -= held.bytes;
   try {
@@ -90,17 +92,26 @@ class CacheFiller {
   }
 }
 
-export async function readPartition(task: TaskScope, rdd: number, stored: Blob, consume: Consumer): Promise<void> {
+export async function readPartition(
+  task: TaskScope,
+  operator: CacheOperator,
+  stored: Blob,
+  consume: Consumer,
+): Promise<void> {
   const consumeAll = (batches: readonly Batch[]): void => {
     for (const batch of batches) consume(batch);
   };
-  if (await withDecoded(task, stored, consumeAll)) return;
-  const filler = new CacheFiller(task, rdd);
+  if (await withDecoded(task, operator, stored, consumeAll)) return;
+  const filler = new CacheFiller(task, operator.rdd);
+  let isWatched = false;
   task.stats.bytesIn += blobSize(stored);
   await task.scratch.eachFrame([stored], (frame) => {
     const [batch] = task.codec.decodeFrame(frame);
     countRead(task, stored, batch.length);
     filler.add(batch);
+    if (!isWatched && !(stored instanceof Uint8Array))
+      task.changes.watchCached([batch], operator.site, () => task.partitions.delete(stored.key));
+    isWatched = true;
     consume(batch);
   });
   filler.keep(stored);

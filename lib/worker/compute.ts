@@ -90,7 +90,7 @@ export class Computation {
       case 'cartesian':
         return this.cartesian(parents, partition, consume);
       case 'cache':
-        return readPartition(task, operator.rdd, await this.cached(operator, parents[0], partition), consume);
+        return readPartition(task, operator, await this.cached(operator, parents[0], partition), consume);
       case 'stored': {
         const blobs = plainCodec.decode<Blob[]>(await task.scratch.get(tableEntry(operator.blocks, partition)));
         return this.decode(blobs, ([batch]) => consume(batch));
@@ -135,7 +135,7 @@ export class Computation {
   ): Promise<void> {
     const { operator, parents } = this.task.plan.nodes[index];
     const stored = operator.kind === 'cache' && (await this.cached(operator, parents[0], partition));
-    if (stored && (await withDecoded(this.task, stored, use))) return;
+    if (stored && (await withDecoded(this.task, operator, stored, use))) return;
     const buffer = new RecordBuffer(this.task);
     await this.run(
       index,

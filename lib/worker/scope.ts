@@ -7,6 +7,7 @@ import type { RunSettings } from '../runs/record.ts';
 import type { Workspace } from '../shuffle/workspace.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import type { NamedFn } from './fuse.ts';
+import type { LostChanges } from './lost-changes.ts';
 import type { Batch } from './record-buffer.ts';
 
 export interface DecodedPartition {
@@ -27,6 +28,7 @@ export interface TaskScope extends Workspace {
   partitionBytesLeft: number;
   readonly cached: TaskOutput['cached'][number][];
   readonly warnings: Warnings;
+  readonly changes: LostChanges;
   /** A fresh copy of a captured value. */
   revive(closure: Closure): unknown;
   /** `partition` is that of the RDD whose callback it is, which is not always the task's. */

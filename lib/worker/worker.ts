@@ -7,6 +7,7 @@ import { limitViews } from '../base/substrings.ts';
 import { Warnings } from '../base/warnings.ts';
 import type { Script } from '../closures/bundle.ts';
 import type { Closure } from '../closures/closure.ts';
+import { holdsPerWorkerValue } from '../closures/per-worker.ts';
 import { Factories, type HandleReviver } from '../closures/revive/revive.ts';
 import { JobScript } from '../closures/script.ts';
 import { Codec } from '../codec/codec.ts';
@@ -28,6 +29,7 @@ import { runAction } from './actions.ts';
 import { draw, hasDrawn, reseed } from './draws.ts';
 import type { Fn, NamedFn } from './fuse.ts';
 import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
+import { LostChanges } from './lost-changes.ts';
 import { CACHE_SHARES, taskLimits } from './memory-shares.ts';
 import { RunMemory } from './run-memory.ts';
 import type { TaskScope } from './scope.ts';
@@ -124,7 +126,7 @@ export class TaskWorker {
     }
     // `take` stops a task in mid-read, so what is still active then is no fault of the job's.
     const ranToEnd = !failure && !(plan.action.kind === 'collect' && plan.action.limit !== undefined);
-    const graceMs = ranToEnd ? this.graceMs : 0;
+    const graceMs = ranToEnd && !holdsPerWorkerValue() ? this.graceMs : 0;
     const isOverdue = !(await leftoverWorkEnds(activeBefore, graceMs)) && graceMs > 0;
     if (isOverdue) this.graceMs = 0;
     setTaskContext(undefined);
@@ -187,9 +189,17 @@ export class TaskWorker {
         : parameters.handle(id, state as HandleState, revive, vectorOrMatrix);
     };
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => this.factories.revive(closure, reviveHandle);
+    const changes = new LostChanges();
+    const watched = (closure: Closure): unknown => this.factories.revive(closure, reviveHandle, changes.watchCopy);
+    const tasksAtOnce = Math.min(settings.parallelism, plan.nodes[plan.nodes.length - 1].partitions);
     const callback = (source: Callback, ofPartition: number): NamedFn => {
-      if (!('native' in source)) return { code: source.code, call: revive(source) as Fn };
-      const made = { arg: source.arg, inner: source.inner && revive(source.inner), partition: ofPartition };
+      if (!('native' in source)) return { code: source.code, call: watched(source) as Fn };
+      const made = {
+        arg: source.arg,
+        inner: source.inner && watched(source.inner),
+        partition: ofPartition,
+        tasksAtOnce,
+      };
       return { code: `${source.native} ${source.inner?.code}`, call: natives[source.native](made as never) as Fn };
     };
     const broadcastBytes = await memory.broadcasts.use(plan.broadcasts, scratch, revive);
@@ -212,11 +222,13 @@ export class TaskWorker {
       partitionBytesLeft: limits.partitionBytes,
       cached: [],
       warnings: new Warnings(),
+      changes,
       revive,
       callback,
     };
     limitViews(limits.operatorBytes, budget.reserve());
     const result = await runAction(task);
+    changes.check((warning) => task.warnings.add(warning));
     let output: TaskOutput = { cached: task.cached, ...result };
     if (hasDrawn()) output = { ...output, isRandom: true };
     if (stats.cellsPulled > 0) output = { ...output, hasPulled: true };

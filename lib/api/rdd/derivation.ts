@@ -1,28 +1,14 @@
 import { types } from 'node:util';
-import { requireInteger, show } from '../../base/errors.ts';
-import { MAX_PARTITIONS } from '../../base/partitions.ts';
+import { show } from '../../base/errors.ts';
 import type { Captured } from '../../closures/closure.ts';
 import type { Scheduler } from '../../driver/scheduler.ts';
 import type { Definition, Lineage } from '../../plan/lineage.ts';
 import type { Callback, Combiner, Join, RecordOperator } from '../../plan/stage.ts';
 import type { JoinKind } from '../../shuffle/operators/join.ts';
+import { checkedFlag, partitionCount } from './arguments.ts';
 
 /** The property under which an RDD gives its lineage. */
 export const LINEAGE: unique symbol = Symbol('lineage');
-
-export function partitionCount(partitions: number): number {
-  return requireInteger('the number of partitions', partitions, 1, MAX_PARTITIONS);
-}
-
-export function checkedSeed(seed: number): number {
-  if (Number.isFinite(seed)) return seed;
-  throw new TypeError(`a seed must be a number, not ${show(seed)}`);
-}
-
-export function checkedFlag(method: string, name: string, flag: boolean): boolean {
-  if (typeof flag === 'boolean') return flag;
-  throw new TypeError(`${method} takes true or false for ${name}, not ${show(flag)}; check the order of its arguments`);
-}
 
 /** Builds the lineage for one method call. Every node that it adds has that call's name and place. */
 export class Derivation {
@@ -74,6 +60,18 @@ export class Derivation {
   records(parent: Lineage, operator: RecordOperator, f: Callback<Captured> | Join): Lineage {
     const keepsKeys = operator === 'filter' || operator.endsWith('Values');
     return this.node({ kind: 'records', operator, f, keepsKeys }, parent);
+  }
+
+  partitions(parent: Lineage, f: Callback<Captured>): Lineage {
+    return this.node({ kind: 'partitions', f, isIndexed: false, keepsKeys: false }, parent);
+  }
+
+  partitionBy(parent: Lineage, partitions: number, keyToPartition: unknown): Lineage {
+    const placement = {
+      partitions: partitionCount(partitions),
+      f: keyToPartition ? this.fn(keyToPartition) : undefined,
+    };
+    return this.node({ kind: 'exchange', distribution: { kind: 'byKey', placement, peers: [parent] } }, parent);
   }
 
   /** The same records, for an operator that reads them twice. They are stored if a second pass would give others. */

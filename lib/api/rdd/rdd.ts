@@ -14,7 +14,19 @@ import { emptyCache, type Lineage } from '../../plan/lineage.ts';
 import { comparator, requirePair } from '../../plan/natives.ts';
 import type { Context } from '../context.ts';
 import { ActionRun } from './actions.ts';
-import { checkedFlag, checkedSeed, Derivation, LINEAGE, partitionCount } from './derivation.ts';
+import {
+  callLimitsOf,
+  checkedFlag,
+  checkedFraction,
+  checkedSeed,
+  fractionsOf,
+  type MapAsyncOptions,
+  partitionCount,
+  pipeOf,
+  warnOfExtraArguments,
+} from './arguments.ts';
+import { Derivation, LINEAGE } from './derivation.ts';
+import { countApproxDistinct, describe, type FieldSummary, tableOf } from './describe.ts';
 import type { Item, Pair, Reducer } from './records.ts';
 import { Save } from './save.ts';
 import { type Histogram, histogram, type Stats, stats, sum } from './statistics.ts';
@@ -23,8 +35,6 @@ import { takeSample } from './take-sample.ts';
 /** What a partition function may return. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is typed `void`
 type Produced<U> = Iterable<U> | AsyncIterable<U> | void | Promise<Iterable<U> | AsyncIterable<U> | void>;
-
-const MAP_ASYNC_CONCURRENCY = 16;
 
 /** @internal */
 export const contexts = new WeakMap<Scheduler, Context>();
@@ -45,6 +55,10 @@ export class RDD<T> {
   /** The context that this RDD came from. A library that is handed an RDD reaches the parameter store through it. */
   get context(): Context {
     return contexts.get(this.scheduler) as Context;
+  }
+
+  static {
+    warnOfExtraArguments(RDD.prototype, (rdd) => rdd.scheduler.session);
   }
 
   /** @internal */
@@ -130,26 +144,28 @@ export class RDD<T> {
     );
   }
 
-  /** `map` for an async function. Records keep their order, and a task has up to `concurrency` calls in flight. */
-  mapAsync<U extends Item>(
-    f: (record: T) => U | PromiseLike<U>,
-    options: { readonly concurrency?: number } = {},
-  ): RDD<U> {
-    if (typeof options !== 'object') throw new TypeError(`mapAsync takes { concurrency }, not ${show(options)}`);
-    const arg = requireInteger('concurrency', options.concurrency ?? MAP_ASYNC_CONCURRENCY, 1);
-    return this.derive('mapAsync', (d, self) =>
-      d.node(
-        { kind: 'partitions', f: { native: 'mapAsync', arg, inner: d.fn(f) }, isIndexed: false, keepsKeys: false },
-        self,
-      ),
-    );
+  /** `map` for an async function. Records keep their order. */
+  mapAsync<U extends Item>(f: (record: T) => U | PromiseLike<U>, options: MapAsyncOptions = {}): RDD<U> {
+    const arg = callLimitsOf(options);
+    return this.derive('mapAsync', (d, self) => d.partitions(self, { native: 'mapAsync', arg, inner: d.fn(f) }));
+  }
+
+  /**
+   * Sends each partition through a program, a line for each record, and gives the lines that it prints. No shell reads
+   * the command. With `checkCode`, any exit status but 0 fails the task.
+   */
+  pipe(
+    command: string | readonly string[],
+    env: Readonly<Record<string, string>> = {},
+    checkCode = false,
+  ): RDD<string> {
+    const arg = pipeOf(command, env, checkCode);
+    return this.derive('pipe', (d, self) => d.partitions(self, { native: 'pipe', arg }));
   }
 
   /** Each partition as one array. */
   glom(): RDD<T[]> {
-    return this.derive('glom', (d, self) =>
-      d.node({ kind: 'partitions', f: { native: 'glom' }, isIndexed: false, keepsKeys: false }, self),
-    );
+    return this.derive('glom', (d, self) => d.partitions(self, { native: 'glom' }));
   }
 
   keyBy<K extends Item>(f: (record: T) => K): RDD<[K, T]> {
@@ -188,11 +204,7 @@ export class RDD<T> {
   sample(withReplacement: boolean, fraction: number, seed: number = this.scheduler.session.nextSeed()): RDD<T> {
     checkedFlag('sample', 'withReplacement', withReplacement);
     checkedSeed(seed);
-    if (!(fraction >= 0 && (withReplacement ? Number.isFinite(fraction) : fraction <= 1))) {
-      throw new RangeError(
-        `sample takes a fraction ${withReplacement ? 'of 0 or more' : 'from 0 to 1'} after withReplacement, not ${show(fraction)}`,
-      );
-    }
+    checkedFraction('sample', fraction, withReplacement);
     return this.derive('sample', (d, self) =>
       withReplacement
         ? d.node(
@@ -206,6 +218,24 @@ export class RDD<T> {
           )
         : d.records(self, 'filter', { native: 'sampleBetween', arg: { seed, from: 0, to: fraction } }),
     );
+  }
+
+  /** `sample`, with a fraction for each key. */
+  sampleByKey<K, V>(
+    this: RDD<Pair<K, V>>,
+    withReplacement: boolean,
+    fractions: ReadonlyMap<K, number> | Readonly<Record<string, number>>,
+    seed: number = this.scheduler.session.nextSeed(),
+  ): RDD<[K, V]> {
+    const arg = {
+      withReplacement: checkedFlag('sampleByKey', 'withReplacement', withReplacement),
+      seed: checkedSeed(seed),
+    };
+    const byKey = fractionsOf(fractions, withReplacement);
+    return this.derive('sampleByKey', (d, self) => {
+      const f = { native: 'sampleByKey', arg, inner: d.zero(byKey) } as const;
+      return d.node({ kind: 'records', operator: 'flatMap', f, keepsKeys: true }, self);
+    });
   }
 
   /** Puts each record in exactly one of the RDDs, in proportion to `weights`. */
@@ -235,6 +265,11 @@ export class RDD<T> {
     return this.derive('zipWithIndex', (d, self) => d.node({ kind: 'indexed' }, d.repeatable(self)));
   }
 
+  /** Ids that may have gaps, and need no extra stage: partition k of n gives k, k + n, k + 2n and so on. */
+  zipWithUniqueId(): RDD<[T, number]> {
+    return this.derive('zipWithUniqueId', (d, self) => d.node({ kind: 'uniqueIds' }, self));
+  }
+
   cartesian<U>(other: RDD<U>): RDD<[T, U]> {
     return this.derive('cartesian', (d, self) => d.node({ kind: 'cartesian' }, self, d.input(other)));
   }
@@ -249,9 +284,23 @@ export class RDD<T> {
 
   /** Places pairs by the hash of their key, or by `keyToPartition` modulo `partitions`. */
   partitionBy<K, V>(this: RDD<Pair<K, V>>, partitions: number, keyToPartition?: (key: K) => number): RDD<[K, V]> {
-    return this.derive('partitionBy', (d, self) => {
-      const placement = { partitions: partitionCount(partitions), f: keyToPartition && d.fn(keyToPartition) };
-      return d.node({ kind: 'exchange', distribution: { kind: 'byKey', placement, peers: [self] } }, self);
+    return this.derive('partitionBy', (d, self) => d.partitionBy(self, partitions, keyToPartition));
+  }
+
+  /** `partitionBy`, and then a sort of each partition by its keys, or by what `sortKey` makes of them. */
+  repartitionAndSortWithinPartitions<K, V>(
+    this: RDD<Pair<K, V>>,
+    partitions: number = this.scheduler.session.settings.defaultParallelism,
+    keyToPartition?: (key: K) => number,
+    ascending = true,
+    sortKey?: (key: K) => unknown,
+  ): RDD<[K, V]> {
+    const name = 'repartitionAndSortWithinPartitions';
+    checkedFlag(name, 'ascending', ascending);
+    return this.derive(name, (d, self) => {
+      const placed = d.partitionBy(self, partitions, keyToPartition);
+      const keyed = sortKey ? d.records(placed, 'map', { native: 'keyByKey', inner: d.sortKey(sortKey) }) : placed;
+      return d.node({ kind: 'sort', ascending, keepsKeys: !sortKey }, keyed);
     });
   }
 
@@ -390,6 +439,35 @@ export class RDD<T> {
 
   count(): Promise<number> {
     return this.act('count', () => (run) => run.count());
+  }
+
+  /** How many distinct records there are, give or take `relativeSd` of that, in one stage and with no shuffle. */
+  countApproxDistinct(relativeSd = 0.05): Promise<number> {
+    return this.act('countApproxDistinct', () => {
+      if (!(relativeSd >= 0.001 && relativeSd < 1))
+        throw new RangeError(`countApproxDistinct takes a relative error from 0.001 up to 1, not ${show(relativeSd)}`);
+      return (run) => countApproxDistinct(run, relativeSd);
+    });
+  }
+
+  /** Every record, in order, with one partition in the driver at a time. Each is a stage, so cache what is costly. */
+  async *toLocalIterator(): AsyncGenerator<T, void, undefined> {
+    const partitions = await this.getNumPartitions();
+    for (let partition = 0; partition < partitions; partition++)
+      yield* await this.act('toLocalIterator', () => (run) => run.collect<T>([partition]));
+  }
+
+  /** Prints the first `n` records as a table. */
+  show(n = 20): Promise<void> {
+    return this.act('show', () => async (run) => {
+      const text = tableOf(await run.take(requireInteger('the number to show', n, 0) + 1), n);
+      run.scheduler.session.announce({ kind: 'log', stream: 'stdout', text });
+    });
+  }
+
+  /** Each field's type, count, nulls, range, and roughly how many distinct values it has. */
+  describe(): Promise<Record<string, FieldSummary>> {
+    return this.act('describe', () => describe);
   }
 
   countByValue(): Promise<Map<T, number>> {

@@ -1,5 +1,6 @@
+import { basename } from 'node:path';
 import type { CannotTravel } from '../../codec/cannot-travel.ts';
-import { type FreeVariable, lostAssignment } from '../bundle.ts';
+import { type FreeVariable, LIBRARY_ID, lostAssignment } from '../bundle.ts';
 import { type Callable, type Captured, Patch } from '../closure.ts';
 import { type BindingAddress, isPlainObject } from '../top-level.ts';
 import { explain, LinkWriter, type PendingScope } from './link-writer.ts';
@@ -118,7 +119,13 @@ class ClosureEncoder extends LinkWriter {
     }
     const refuse = (fault: CannotTravel): string => this.refusal(fault, tag.module, variable, binding !== undefined);
     if (value === UNINITIALIZED) this.refused(refuse(new DriverOnly('not initialized yet', DECLARE_FIRST)));
-    else this.slot(value, refuse);
+    else if (tag.module === LIBRARY_ID) this.slot(value, refuse);
+    else
+      this.slot(
+        value,
+        refuse,
+        () => `${basename(tags.placeOf(tag.module, variable.line))}: a task changed "${variable.name}"`,
+      );
     this.focus = undefined;
   }
 

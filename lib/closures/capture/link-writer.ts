@@ -47,6 +47,7 @@ export class LinkWriter extends ValueEncoder {
     if (passage.kind === 'own') this.own(value);
     else if (passage.kind === 'export') this.exported(passage.path);
     else if (passage.kind === 'handle') this.handle(object as Handle, passage.facts);
+    else if (passage.kind === 'perWorker') this.perWorker(object, passage.make);
     else if (passage.kind === 'function') this.callable(passage.tag);
     else if (passage.kind === 'method') this.method(object as Callable, passage.type, passage.isStatic);
     else if (passage.kind === 'described') this.described(object, passage.properties);
@@ -59,12 +60,18 @@ export class LinkWriter extends ValueEncoder {
     this.leniently(true, () => this.value(prototype.constructor));
   }
 
-  /** Writes a value, or else what `refuse` gives as the message for a task that touches it. */
-  protected slot(value: unknown, refuse: (fault: CannotTravel) => string): void {
+  /**
+   * Writes a value, or else what `refuse` gives as the message for a task that touches it. With a `label`, a task that
+   * changes its copy is warned.
+   */
+  protected slot(value: unknown, refuse: (fault: CannotTravel) => string, label?: () => string): void {
     const fault = this.passages.faultIn(value);
     if (fault) this.refused(refuse(fault));
     else {
-      this.out.byte(Slot.Value);
+      const kind = label && typeof value === 'object' && value !== null && this.passages.of(value).kind;
+      const isCopy = kind === 'record' || kind === 'described';
+      this.out.byte(isCopy ? Slot.Copy : Slot.Value);
+      if (isCopy) this.meaning.address('', () => this.out.string(label?.() ?? ''));
       this.value(value);
     }
   }
@@ -102,6 +109,11 @@ export class LinkWriter extends ValueEncoder {
     this.meaning.address(contents ?? '', () => this.out.count(id));
     this.handles.push(handle);
     this.value(state);
+  }
+
+  private perWorker(get: object, make: unknown): void {
+    this.meaning.address('perWorker', () => this.link(Link.PerWorker, String(this.tags.idOf(get))));
+    this.value(make);
   }
 
   /** The worker's counterpart of something that top-level code made. An instance gets the driver's fields. */

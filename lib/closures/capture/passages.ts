@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { CannotTravel } from '../../codec/cannot-travel.ts';
 import { hasOwnClass } from '../../codec/value-encoder.ts';
 import { type Callable, DRIVER_ONLY, HANDLE, type Handle, type HandleFacts } from '../closure.ts';
+import { MAKE } from '../per-worker.ts';
 import { isPlainObject } from '../top-level.ts';
 import type { FunctionTag, Tags } from './tags.ts';
 
@@ -24,6 +25,7 @@ export type Passage =
   | { readonly kind: 'export'; readonly path: readonly string[] }
   /** The worker's own top-level code makes its counterpart. */
   | { readonly kind: 'own' }
+  | { readonly kind: 'perWorker'; readonly make: unknown }
   | { readonly kind: 'handle'; readonly facts: HandleFacts };
 
 const RECORD: Passage = { kind: 'record' };
@@ -111,6 +113,7 @@ export class Passages {
   private proposeFunction(value: Callable): Passage | CannotTravel {
     const { tags } = this;
     const tag = tags.tagOf(value);
+    if (MAKE in value && !tags.topLevel.originOf(value)) return { kind: 'perWorker', make: value[MAKE] };
     if (!tag) {
       const owner = tags.ownerOf(value);
       const remedy = 'keep it in a module-level constant, or make it inside the task';
@@ -138,6 +141,8 @@ export class Passages {
     switch (passage.kind) {
       case 'handle':
         return this.faultIn(passage.facts.state);
+      case 'perWorker':
+        return this.faultIn(passage.make);
       case 'method':
         return this.faultIn(passage.type);
       case 'function':

@@ -40,6 +40,7 @@ export class Tags {
   readonly packages: NonNullable<Script['packages']>;
   private readonly modules: Script['modules'];
   private readonly sentPackages = new Set<string>();
+  private readonly ids = new WeakMap<object, number>();
   private isLoaded = false;
 
   /** What the converted code calls. */
@@ -86,6 +87,7 @@ export class Tags {
     { modules, packages = {} }: Script,
     globals: Readonly<Record<string, unknown>>,
     private readonly isOutsideReplay: () => boolean,
+    private readonly nextId: () => number,
   ) {
     this.modules = modules;
     this.packages = packages;
@@ -110,6 +112,12 @@ export class Tags {
     } catch {
       return UNINITIALIZED;
     }
+  }
+
+  /** A number by which workers know an object from one closure to the next. */
+  idOf(object: object): number {
+    if (!this.ids.has(object)) this.ids.set(object, this.nextId());
+    return this.ids.get(object) as number;
   }
 
   /** Notes a class whose instances are on their way to tasks. */

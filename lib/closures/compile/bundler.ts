@@ -4,9 +4,9 @@ import { dirname, extname, join, relative, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type BuildFailure, build, type Metafile, type Plugin, type PluginBuild } from 'esbuild';
 import { UsageError } from '../../base/errors.ts';
-import { type Bundle, HOOKS, type Script } from '../bundle.ts';
+import { type Bundle, HOOKS, LIBRARY_ID, type Script } from '../bundle.ts';
 import { type ConvertedModule, convertModule, TARGET } from './convert.ts';
-import { convertedLibrary, LIBRARY_ID, LIBRARY_PATH } from './library.ts';
+import { convertedLibrary, LIBRARY_PATH } from './library.ts';
 import { DigestLinker } from './link-digests.ts';
 
 const JOB_EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];

@@ -1,10 +1,10 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { installedPath } from '../../base/installation.ts';
+import { LIBRARY_ID } from '../bundle.ts';
 import { type ConvertedModule, convertModule } from './convert.ts';
 
 /** `kindling/ml` is converted like a job's own code, but once, when the package is built. */
 
-export const LIBRARY_ID = 'kindling/ml';
 export const LIBRARY_PATH: string = installedPath('dist', 'ml.js');
 const CONVERTED_PATH = installedPath('dist', 'ml.converted.json');
 

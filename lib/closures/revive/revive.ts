@@ -14,12 +14,15 @@ import {
   type Writer,
 } from '../closure.ts';
 import { Exports } from '../exports.ts';
+import { perWorker } from '../per-worker.ts';
 import { TopLevel } from '../top-level.ts';
 
 type Factory = (parent?: unknown) => [Callable, Writer];
 
 /** Builds a task's counterpart of a driver's handle. */
 export type HandleReviver = (kind: HandleKind, id: number, state: unknown) => unknown;
+
+export type CopyListener = (label: string, copy: unknown) => void;
 
 /** A worker's means of rebuilding the job's functions, filled in by the converted code as it runs. */
 export class Factories {
@@ -30,6 +33,7 @@ export class Factories {
   readonly scopes = new WeakMap<Callable, Writer>();
   private readonly factories = new Map<string, { readonly name: string; readonly make: Factory }>();
   private readonly loaders = new Map<string, () => Promise<void>>();
+  private readonly perWorkers = new Map<string, () => unknown>();
   private localClassKey = '';
   private isLoaded = false;
   private isImporting = false;
@@ -74,9 +78,18 @@ export class Factories {
     }
   }
 
-  /** A fresh copy of a captured value. */
-  revive({ bytes }: Pick<Closure, 'bytes'>, reviveHandle: HandleReviver): unknown {
-    return new ClosureDecoder(new ByteReader(bytes), this, reviveHandle).closure();
+  /** A fresh copy of a captured value. `onCopy` is then told of the objects that its functions' variables hold. */
+  revive({ bytes }: Pick<Closure, 'bytes'>, reviveHandle: HandleReviver, onCopy?: CopyListener): unknown {
+    const decoder = new ClosureDecoder(new ByteReader(bytes), this, reviveHandle);
+    const root = decoder.closure();
+    for (const [label, copy] of decoder.copies) onCopy?.(label, copy);
+    return root;
+  }
+
+  /** The first `make` to arrive under an id is the one that counts. */
+  perWorker(id: string, make: () => unknown): () => unknown {
+    if (!this.perWorkers.has(id)) this.perWorkers.set(id, perWorker(make));
+    return this.perWorkers.get(id) as () => unknown;
   }
 
   build(module: string, site: number, parent?: unknown): Callable {
@@ -101,6 +114,8 @@ export class Factories {
 }
 
 class ClosureDecoder extends ValueDecoder {
+  readonly copies: Parameters<CopyListener>[] = [];
+
   constructor(
     input: ByteReader,
     private readonly factories: Factories,
@@ -153,6 +168,8 @@ class ClosureDecoder extends ValueDecoder {
         return this.own(this.remember(place, factories.topLevel.at(name)) as object);
       case Link.Described:
         return this.described(name, place);
+      case Link.PerWorker:
+        return factories.perWorker(name, this.value() as () => unknown);
       case Link.Handle:
         return this.reviveHandle(name as HandleKind, input.count(), this.value());
     }
@@ -200,6 +217,11 @@ class ClosureDecoder extends ValueDecoder {
   private slot(slot: Slot = this.input.byte()): unknown {
     if (slot === Slot.Value) return this.value();
     const message = this.input.string();
+    if (slot === Slot.Copy) {
+      const copy = this.value();
+      this.copies.push([message, copy]);
+      return copy;
+    }
     const refuse = (): never => {
       throw new PermanentError(message);
     };
