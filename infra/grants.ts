@@ -68,6 +68,14 @@ export function grantLaunching(launcher: iam.IGrantable, { taskFunction, bucket,
 export function grantTasks({ taskFunction, bucket, table }: Resources): void {
   grantReading(taskFunction, bucket);
   allowFolder(taskFunction, bucket, dataFolder);
+  // A task that folds "immediate" pushes deletes the batches and the sums that its own replaces.
+  const data = dataFolder('', '*').slice('s3:///'.length);
+  allow(
+    taskFunction,
+    's3',
+    ['DeleteObject'],
+    [`${data}/pushes/*`, `${data}/*-fold`].map((key) => bucket.arnForObjects(key)),
+  );
   allow(taskFunction, 'dynamodb', ['GetItem', 'BatchGetItem'], [table.tableArn]);
   allowItems(taskFunction, table, ITEM_PREFIXES.cells);
 }

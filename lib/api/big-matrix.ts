@@ -8,13 +8,14 @@ import {
   requireFactor,
   requireIndex,
   requireIndices,
-  toCellArray,
+  requireList,
 } from '../parameters/model/values.ts';
-import { BigVector, type CellValues, checkWrite } from './big-vector.ts';
+import { BigVector, type CellValues, checkWrite, entriesOfRows } from './big-vector.ts';
 
 /** An iterator reads about this many cells at a time, or this many rows of a sparse matrix, and one batch ahead. */
 const BATCH_CELLS = 2 ** 19;
 const BATCH_SPARSE_ROWS = 4096;
+const MAX_ROW_CELLS = 2 ** 30;
 
 /** A matrix in the parameter store. Tasks may pull, push, set, flush and iterate, and use its rows as vectors. */
 export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = false> extends ModelHandle<T, Sparse> {
@@ -36,26 +37,29 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
   /** The cell at `rows[i]`, `cols[i]` for each `i`. */
   pull(rows: ArrayLike<number>, cols: ArrayLike<number>): Promise<CellArray<T>>;
   pull(rows: ArrayLike<number>, cols?: ArrayLike<number>): Promise<unknown> {
-    if (cols !== undefined)
-      return this.#access.read(this.#cellsAt(rows, cols)).then((values) => toCellArray(this.type, values));
-    const wanted = requireIndices(rows, this.rows, 0, 'row');
-    if (this.sparse) return Promise.all(Array.from(wanted, (row) => this.row(row).pull()));
-    return this.#pullLines(
-      wanted.map((row) => row * this.cols),
-      this.cols,
-      1,
-    );
+    if (cols !== undefined) return this.#access.read(this.#cellsAt(rows, cols), 1);
+    if (!this.sparse) return this.pullRows(rows).then((values) => this.#cut(values, this.cols));
+    return Promise.all(Array.from(requireIndices(rows, this.rows, 0, 'row'), (row) => this.row(row).pull()));
   }
 
   /** These rows in one array, row after row, in the order asked. A row may repeat. */
   pullRows(rows: ArrayLike<number>): Promise<CellArray<T>> {
-    return this.#access.read(this.#cellsOfRows(rows)).then((values) => toCellArray(this.type, values));
+    const { model } = this.#access;
+    return this.#access.read(entriesOfRows(model, this.#checkRows(rows)), model.entryCells) as Promise<CellArray<T>>;
   }
 
   /** Adds `scale * values`, which are laid out as `pullRows` gives them. A row may repeat. */
   pushRows(rows: ArrayLike<number>, values: CellValues, scale: number | bigint = 1): void {
-    const cells = checkWrite(this[WINDOW], this.#cellsOfRows(rows), values, requireFactor('the scale', scale));
-    this.#access.buffer(cells.values.length).write(cells);
+    const { model } = this.#access;
+    const checked = this.#checkRows(rows);
+    requireList('values', values);
+    requireFactor('the scale', scale);
+    if (values.length !== checked.length * this.cols)
+      throw new RangeError(`${values.length} values were given for ${checked.length} rows of ${this.cols} cells`);
+    const buffer = this.#access.buffer(values.length, true);
+    if (typeof scale === 'number' && buffer.tryAddAt(entriesOfRows(model, checked), model.entryCells, values, scale))
+      return;
+    buffer.write(checkWrite(this[WINDOW], entriesOfRows({ ...model, entryCells: 1 }, checked), values, scale));
   }
 
   /** Adds `values[i]` to the cell at `rows[i]`, `cols[i]`. */
@@ -75,11 +79,11 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
 
   /** Every row in order, fetched ahead in batches. */
   iterateRows(): AsyncGenerator<Pulled<T, Sparse>> {
-    const { cols, type } = this;
+    const { cols } = this;
     return inBatches(this.rows, this.sparse ? BATCH_SPARSE_ROWS : BATCH_CELLS / cols, (first, count) =>
       this.#access.readRange({ start: first * cols, end: (first + count) * cols }, (cells) =>
         Array.from({ length: count }, (_, at) =>
-          toPulled<T, Sparse>(type, clip(cells, { start: (first + at) * cols, end: (first + at + 1) * cols })),
+          toPulled<T, Sparse>(clip(cells, { start: (first + at) * cols, end: (first + at + 1) * cols })),
         ),
       ),
     );
@@ -87,20 +91,14 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
 
   /** Every column in order, fetched ahead in batches. A sparse matrix is read whole. */
   async *iterateColumns(): AsyncGenerator<Pulled<T, Sparse>> {
-    const { rows, cols, type } = this;
+    const { rows, cols } = this;
     if (!this.sparse) {
-      yield* inBatches(cols, BATCH_CELLS / rows, (first, count) =>
-        this.#pullLines(
-          Float64Array.from({ length: count }, (_, at) => first + at),
-          rows,
-          cols,
-        ),
-      );
+      yield* inBatches(cols, BATCH_CELLS / rows, (first, count) => this.#pullColumns(first, count));
       return;
     }
     const cells = await this.#access.readRange(wholeOf(this.#access.model), (all) => this.#transpose(all));
     for (let col = 0; col < cols; col++)
-      yield toPulled(type, clip(cells, { start: col * rows, end: (col + 1) * rows }));
+      yield toPulled<T, Sparse>(clip(cells, { start: col * rows, end: (col + 1) * rows }));
   }
 
   #transpose(cells: Cells): Cells {
@@ -111,30 +109,29 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
     const order = Uint32Array.from(moved.keys()).sort((a, b) => moved[a] - moved[b]);
     const values = newValues(this.type, order.length);
     for (let at = 0; at < order.length; at++) values[at] = cells.values[order[at]];
-    return { start: cells.start, end: cells.end, indices: moved.sort(), values };
+    return { start: cells.start, end: cells.end, width: 1, indices: moved.sort(), values };
   }
 
-  /** Rows or columns of a dense matrix: `length` cells from each start, `step` apart. */
-  #pullLines(starts: Float64Array, length: number, step: number): Promise<Pulled<T, Sparse>[]> {
-    const indices = new Float64Array(starts.length * length);
-    for (let line = 0, at = 0; line < starts.length; line++)
-      for (let cell = 0; cell < length; cell++) indices[at++] = starts[line] + cell * step;
-    return this.#access
-      .read(indices)
-      .then((values) =>
-        Array.from(
-          starts,
-          (_, line) => toCellArray(this.type, values.subarray(line * length, (line + 1) * length)) as Pulled<T, Sparse>,
-        ),
-      );
+  async #pullColumns(first: number, count: number): Promise<Pulled<T, Sparse>[]> {
+    const { rows, cols } = this;
+    const indices = new Float64Array(count * rows);
+    for (let col = first, at = 0; col < first + count; col++)
+      for (let row = 0; row < rows; row++) indices[at++] = row * cols + col;
+    return this.#cut((await this.#access.read(indices, 1)) as CellArray<T>, rows);
   }
 
-  #cellsOfRows(rows: ArrayLike<number>): Float64Array {
-    const { cols } = this;
-    const wanted = requireIndices(rows, this.rows, 0, 'row');
-    const indices = new Float64Array(wanted.length * cols);
-    for (let at = 0; at < indices.length; at++) indices[at] = wanted[Math.floor(at / cols)] * cols + (at % cols);
-    return indices;
+  #cut(values: CellArray<T>, length: number): Pulled<T, Sparse>[] {
+    const lines: unknown[] = [];
+    for (let at = 0; at < values.length; at += length) lines.push(values.slice(at, at + length));
+    return lines as Pulled<T, Sparse>[];
+  }
+
+  #checkRows(rows: ArrayLike<number>): Float64Array {
+    const checked = requireIndices(rows, this.rows, 0, 'row');
+    if (checked.length * this.cols <= MAX_ROW_CELLS) return checked;
+    throw new RangeError(
+      `${checked.length} rows of ${this.cols} cells are over the limit of 2^30 for one call; take fewer rows, or some of their cells`,
+    );
   }
 
   #cellsAt(rows: ArrayLike<number>, cols: ArrayLike<number>): Float64Array {
@@ -149,8 +146,11 @@ export class BigMatrix<T extends CellType = 'float64', Sparse extends boolean = 
   }
 
   #write(rows: ArrayLike<number>, cols: ArrayLike<number>, values: CellValues, isSet: boolean): void {
-    const cells = checkWrite(this[WINDOW], this.#cellsAt(rows, cols), values, 1);
-    this.#access.buffer(cells.values.length).write(cells, isSet);
+    const indices = this.#cellsAt(rows, cols);
+    requireList('values', values);
+    const buffer = this.#access.buffer(indices.length, true);
+    if (isSet || !buffer.tryAddAt(indices, 1, values, 1))
+      buffer.write(checkWrite(this[WINDOW], indices, values, 1), isSet);
   }
 }
 

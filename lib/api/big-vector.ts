@@ -1,10 +1,11 @@
 import { show } from '../base/errors.ts';
-import { type Cells, densify, inLayoutOf } from '../parameters/model/cells.ts';
-import type { CellType } from '../parameters/model/model.ts';
+import { type Cells, indicesOf, inLayoutOf } from '../parameters/model/cells.ts';
+import { type CellType, type Shape, withLayout } from '../parameters/model/model.ts';
 import {
   type ModelAccess,
   ModelHandle,
   type Pulled,
+  type StoredCells,
   toPulled,
   WINDOW,
   type Window,
@@ -20,9 +21,12 @@ import {
   requireValue,
   type Scalar,
   scaled,
-  toCellArray,
+  sumType,
 } from '../parameters/model/values.ts';
 import { WriteBuffer } from '../parameters/model/write-buffer.ts';
+
+/** A longer row of a dense matrix is pulled as a whole vector is, and not by key. */
+const MAX_KEYED_ROW_CELLS = 20_000;
 
 export type CellValues = ArrayLike<number> | ArrayLike<bigint>;
 
@@ -44,10 +48,18 @@ export function checkWrite(
   const count = checked?.length ?? size;
   if (values.length !== count)
     throw new RangeError(`${values.length} values were given for ${count} ${checked ? 'indices' : 'cells'}`);
-  const copy = newValues(type, count);
+  const copy = newValues(sumType(type), count);
   for (let at = 0; at < count; at++)
     copy[at] = requireValue(type, scaled(type, scale, values[at]), indices ? indices[at] : at);
-  return { start: offset, end: offset + size, indices: checked, values: copy };
+  return { start: offset, end: offset + size, width: 1, indices: checked, values: copy };
+}
+
+/** The index of each entry of these rows. @internal */
+export function entriesOfRows({ cols, entryCells }: Shape, rows: ArrayLike<number>): Float64Array {
+  const entries = new Float64Array(rows.length * (cols / entryCells));
+  for (let row = 0, at = 0; row < rows.length; row++)
+    for (let col = 0; col < cols; col += entryCells) entries[at++] = rows[row] * cols + col;
+  return entries;
 }
 
 function partsOf(vector: VectorValue): { indices?: ArrayLike<number>; values: CellValues } {
@@ -64,6 +76,7 @@ export class BigVector<T extends CellType = 'float64', Sparse extends boolean = 
   readonly size: number;
   readonly #access: ModelAccess;
   readonly #offset: number;
+  readonly #isRow: boolean;
 
   /** @internal */
   constructor(access: ModelAccess, row?: number) {
@@ -73,6 +86,7 @@ export class BigVector<T extends CellType = 'float64', Sparse extends boolean = 
     this.size = size;
     this.#access = access;
     this.#offset = offset;
+    this.#isRow = row !== undefined;
   }
 
   /** A copy of the whole vector. */
@@ -80,11 +94,20 @@ export class BigVector<T extends CellType = 'float64', Sparse extends boolean = 
   /** The values at `indices`, in the order asked. An index may repeat. */
   pull(indices: ArrayLike<number>): Promise<CellArray<T>>;
   pull(indices?: ArrayLike<number>): Promise<unknown> {
-    const { type, size } = this;
+    const { size } = this;
+    const { model } = this.#access;
     const start = this.#offset;
-    if (indices === undefined)
-      return this.#access.readRange({ start, end: start + size }, (cells) => toPulled(type, cells));
-    return this.#access.read(requireIndices(indices, size, start)).then((values) => toCellArray(type, values));
+    if (indices !== undefined) return this.#access.read(requireIndices(indices, size, start), 1);
+    if (model.isMatrix && !model.isSparse && size <= MAX_KEYED_ROW_CELLS)
+      return this.#access.read(entriesOfRows(model, [start / size]), model.entryCells);
+    return this.#access.readRange({ start, end: start + size }, toPulled);
+  }
+
+  /** Driver only. The vector as it is at the first step, in ascending slices. A sparse one gives the cells that it stores. */
+  async *iterateSlices(): AsyncGenerator<StoredCells<T>> {
+    for await (const cells of this.#access.inDriver('iterateSlices').slices(this[WINDOW]))
+      if (cells.values.length > 0)
+        yield { indices: indicesOf({ ...cells, width: 1 }).slice(), values: cells.values.slice() as CellArray<T> };
   }
 
   /** Adds `values` to the cells at `indices`. */
@@ -112,14 +135,15 @@ export class BigVector<T extends CellType = 'float64', Sparse extends boolean = 
     if (second !== undefined) requireList('indices', first);
     const { indices, values } = second === undefined ? partsOf(first) : { indices: first as number[], values: second };
     let cells = checkWrite(this[WINDOW], indices, values, 1);
-    const buffer = this.#access.buffer(cells.values.length);
-    if (second === undefined) {
+    const buffer = this.#access.buffer(cells.values.length, model.isMatrix || model.isSparse || second !== undefined);
+    if (second === undefined && indices) {
       // An index that repeats in a vector stands for the sum of its values.
-      const sums = new WriteBuffer(model, { start: cells.start, end: cells.end });
-      sums.write(inLayoutOf({ ...model, isSparse: model.isSparse || !!indices }, cells));
-      cells = model.isSparse ? sums.read().cells : densify(sums.read().cells);
-      if (model.isSparse) buffer.clearRow(this.#offset);
+      const sums = new WriteBuffer(withLayout({ ...model, isSparse: true, isMean: false }));
+      sums.write(cells);
+      cells = sums.read(cells).cells;
     }
+    if (second === undefined) cells = inLayoutOf(model, cells);
+    if (second === undefined && model.isSparse) buffer.clearRow(this.#offset);
     buffer.write(cells, true);
   }
 
@@ -201,7 +225,7 @@ export class BigVector<T extends CellType = 'float64', Sparse extends boolean = 
   }
 
   #add(indices: ArrayLike<number> | undefined, values: CellValues, scale: Scalar): void {
-    const buffer = this.#access.buffer(values?.length ?? 0);
+    const buffer = this.#access.buffer(values?.length ?? 0, indices !== undefined || this.#isRow);
     const isPlain = typeof scale === 'number' && typeof values === 'object' && values !== null && values.length > 0;
     if (isPlain && buffer.tryAdd(this.#offset, this.size, indices, values, scale)) return;
     const cells = checkWrite(this[WINDOW], indices, values, requireFactor('the scale', scale));

@@ -40,9 +40,7 @@ export class Driver {
   /** Does what waited for a next stage, when the job has succeeded. */
   finish(): Promise<unknown> {
     const { session } = this;
-    return session.enqueue(() =>
-      session.journal.afterCommit(() => Promise.all([this.parameters.finish(), session.collectGarbage(true)])),
-    );
+    return session.enqueue(() => session.journal.afterCommit(() => session.collectGarbage(true)));
   }
 
   /** Ends this pass, and stores the start of the next. */

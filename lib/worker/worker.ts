@@ -12,9 +12,9 @@ import { Factories, type HandleReviver } from '../closures/revive/revive.ts';
 import { JobScript } from '../closures/script.ts';
 import { Codec } from '../codec/codec.ts';
 import type { HandleState } from '../parameters/shards/protocol.ts';
-import { SegmentReader } from '../parameters/shards/segments.ts';
 import type { ParameterTable } from '../parameters/shards/table.ts';
 import { TaskParameters } from '../parameters/task/task-parameters.ts';
+import { WorkerParameters } from '../parameters/task/worker-parameters.ts';
 import { natives } from '../plan/natives.ts';
 import type { Attempt, Callback, StagePlan, TaskFailure, TaskOutcome, TaskOutput } from '../plan/stage.ts';
 import { redirectConsole } from '../runs/console.ts';
@@ -78,7 +78,7 @@ export class TaskWorker {
   private readonly factories = new Factories();
   private readonly codec = new Codec(this.factories.classes);
   private readonly memory: RunMemory;
-  private readonly snapshots: SegmentReader;
+  private readonly parameters: WorkerParameters;
   private readonly strayErrors: StrayErrors;
   private loaded: Promise<unknown> | undefined;
   /** A job that keeps a timer or a connection open on purpose is waited for once, and not after every task. */
@@ -88,7 +88,7 @@ export class TaskWorker {
     this.script = new JobScript(ports.script);
     this.strayErrors = new StrayErrors(ports.onWarning);
     this.memory = new RunMemory(ports.settings.memoryBytes);
-    this.snapshots = new SegmentReader(ports.scratch, ports.settings.memoryBytes * CACHE_SHARES.snapshots);
+    this.parameters = new WorkerParameters(ports.scratch, ports.table, this.memory.cache(CACHE_SHARES.models));
   }
 
   /** Runs the job's top-level code, if it has not run yet. What that code logs is the driver's to show. */
@@ -169,19 +169,12 @@ export class TaskWorker {
     stats: TaskStats,
     spills: SpillFolder,
   ): Promise<TaskOutput> {
-    const { settings, scratch, table } = this.ports;
+    const { settings, scratch } = this.ports;
     const { memory } = this;
     const budget = memory.startTask();
     const accumulators = new TaskAccumulators(this.codec);
-    const parameters = new TaskParameters(plan.parameters.models, {
-      epoch: plan.parameters.epoch,
-      isSilent: plan.isSilent,
-      reader: this.snapshots,
-      table,
-      partition,
-      attempt,
-      stats,
-    });
+    const setting = { partition, attempt, isSilent: plan.isSilent, stats, memory: budget };
+    const parameters = new TaskParameters(this.parameters, plan.parameters, setting);
     const reviveHandle: HandleReviver = (kind, id, state) => {
       if (kind === 'accumulator') return accumulators.handle(id, state as Fn | undefined);
       return kind === 'broadcast'

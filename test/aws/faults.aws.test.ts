@@ -46,8 +46,8 @@ describe.concurrent('the answer is the same, bit for bit', () => {
     const { faults, log } = await survive({ rules: [{ fault: 'cold', operation: 'Invoke', match: '^drive' }] });
     expect(faults.cold).toBeGreaterThan(5);
     const blocks = log.filter(({ operation, target }) => operation === 'UpdateItem' && target.startsWith('cells#'));
-    // Six blocks, after each of two passes.
-    expect(blocks).toHaveLength(12);
+    // 24 blocks, after each of two passes.
+    expect(blocks).toHaveLength(48);
   });
 
   test('with the first reply to every other write lost, and every batch answered in part', async () => {

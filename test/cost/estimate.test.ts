@@ -1,7 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { AwsEstimate } from '../../lib/backends/local/estimate.ts';
 import { Meter } from '../../lib/runs/usage.ts';
 import { stageEvents, taskEvent } from '../support/events.ts';
+import { folderWith, jobWith } from '../support/files.ts';
+import { run } from '../support/run.ts';
 
 /** What `events` add to the estimate, after those that came `before`. */
 function usageOf(events, before = []) {
@@ -33,15 +37,17 @@ test('each reducer reads each map output, but only its own partition of a cache'
   expect(usageOf(reading, [...writing, { kind: 'cache', storedPartitions: 10 }]).s3Reads).toBe(10);
 });
 
-test('a large pull reads a snapshot in S3, and not the table', () => {
-  const usage = usageOf(stageEvents(1, { stats: { cellsPulled: 1e6 } }), stageEvents(0));
-  expect(usage).toMatchObject({ s3Reads: 8, dynamoReadUnits: 0 });
-});
-
-test('pulls are billed for each task, and pushes once a stage', () => {
-  const [few, many] = [2, 20].map((tasks) =>
-    usageOf(stageEvents(0, { tasks, stats: { cellsPulled: 1000, cellsPushed: 1000 } })),
-  );
-  expect([few.dynamoReadUnits, many.dynamoReadUnits]).toEqual([10, 100]);
-  expect(many.dynamoWriteUnits).toBe(few.dynamoWriteUnits);
+test('a model is billed for the items that a run really touches, each of which is written once a stage', async () => {
+  const home = folderWith();
+  const unitsOf = async (step) => {
+    const job = jobWith(`
+      const v = ctx.ps.vector(10_000_000);
+      const keys = Array.from({ length: 1000 }, (_, at) => ${step} * at);
+      await ctx.range(0, 3, 1, 3).foreach(async () => v.push(keys, (await v.pull(keys)).fill(1)));`);
+    const { runId } = await run('local', job, [], { env: { KINDLING_HOME: home } });
+    return JSON.parse(readFileSync(join(home, 'runs', runId, 'run.json'), 'utf8')).progress.usage;
+  };
+  const [neighbours, scattered] = [await unitsOf(1), await unitsOf(5000)];
+  expect(scattered.dynamoWriteUnits - neighbours.dynamoWriteUnits).toBe(1000 - 20);
+  expect(scattered.dynamoReadUnits - neighbours.dynamoReadUnits).toBe(3 * (1000 - 20));
 });

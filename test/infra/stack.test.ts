@@ -94,6 +94,8 @@ describe('the stock stack', () => {
   test('lets a task write to S3 only in the data folder of a run', () => {
     expect(grantsOf(template, /TaskRole/).filter((grant) => /^s3:(?!Get|List)/.test(grant))).toEqual([
       's3:PutObject on <Bucket>/scratch/*/data/*',
+      's3:DeleteObject on <Bucket>/scratch/*/data/pushes/*',
+      's3:DeleteObject on <Bucket>/scratch/*/data/*-fold',
     ]);
   });
 });

@@ -1,44 +1,58 @@
 import { expect, test } from 'vitest';
 import { CellTable } from '../../lib/backends/aws/services/cell-table.ts';
 import { itemKey } from '../../lib/backends/aws/services/dynamo.ts';
+import { mapConcurrently } from '../../lib/base/concurrency.ts';
 import { seededRandom } from '../../lib/base/random.ts';
 import { shapeOf } from '../../lib/parameters/model/model.ts';
 import { newRunId } from '../../lib/runs/record.ts';
+import { itemBytes } from '../../scripts/localstack/gateway/limits.ts';
 import { deployed } from '../support/aws.ts';
 
-const cells = (values) => ({ start: 0, end: values.length, values: Float64Array.from(values) });
+const cells = (values) => ({ start: 0, end: values.length, width: 1, values });
 
-async function open(consistency) {
+/** A model of one row, which is as wide as a block can be. Each `environment` has its own slots. */
+async function open(options) {
   const { services } = await deployed();
   const runId = newRunId(Date.now());
-  const table = new CellTable(services.table, { runId, startedAtMs: Date.now() });
-  const model = { ...shapeOf(undefined, 200, { consistency }), id: 1 };
-  const read = async () => (await table.read(model, [0])).get(0);
-  return { table, model, read, item: () => services.table.get(itemKey(`cells#${runId}#1#0`)) };
+  const environment = () => new CellTable(services.table, { runId, startedAtMs: Date.now() });
+  const place = { model: { ...shapeOf(1, 200, options), id: 1 }, generation: 0 };
+  const read = async (base = new Float64Array(200)) => {
+    const values = base.slice();
+    await environment().read(place, Float64Array.of(0), values);
+    return values;
+  };
+  return { environment, place, read, item: () => services.table.get(itemKey(`cells#${runId}#1.0#0`)) };
 }
 
-/** A full block of values of every size from 1e-100 to 1e100. */
-function wildValues(seed) {
+/** A full block of values of every size from 10^-`digits` to 10^`digits`. */
+function wildValues(seed, digits = 100) {
   const random = seededRandom(seed);
-  return Array.from(
+  return Float64Array.from(
     { length: 200 },
-    () => (random() - 0.5) * 10 ** Math.floor(200 * random() ** 3 * Math.sign(random() - 0.5) * 0.5),
+    () => (random() - 0.5) * 10 ** Math.floor(digits * random() ** 3 * Math.sign(random() - 0.5)),
   );
 }
 
-test('a published block holds exactly the driver’s doubles, and ignores a repeated or earlier epoch', async () => {
-  const { table, model, read } = await open('stage');
-  const versions = [new Array(200).fill(0), ...[1, 2, 3].map(wildValues)].map(cells);
-  for (const epoch of [1, 2, 2, 3, 1]) await table.publish(model, epoch, [0], versions[epoch - 1], versions[epoch]);
-  expect(await read()).toEqual(versions[3].values);
-  expect(await (await open('stage')).read()).toBeUndefined();
-});
+test.for([
+  ['float64', Float64Array, 100],
+  ['float64', Float64Array, 3],
+  ['float32', Float32Array, 30],
+])(
+  'a published %s block reads as exactly the driver’s values, and ignores a repeated or earlier epoch',
+  async ([type, Values, digits]) => {
+    const { environment, place, read } = await open({ type });
+    const versions = [0, 1, 2, 3].map((seed) => Values.from(wildValues(seed, digits)));
+    expect(await read(versions[0])).toEqual(versions[0]);
+    for (const epoch of [1, 2, 2, 3, 1])
+      await environment().publish(place, epoch, cells(versions[epoch]), versions[epoch - 1]);
+    expect(await read(versions[0])).toEqual(versions[3]);
+  },
+);
 
 test('immediate writes of any size, sent at once and twice, give the floating-point sum', async () => {
-  const { table, model, read } = await open('immediate');
-  const batches = [1, 2, 3, 4, 5, 6].map(wildValues);
-  const send = (partition) =>
-    table.write(model, { epoch: 1, partition, attempt: 0, sequence: 0 }, cells(batches[partition]));
+  const { environment, place, read } = await open({ consistency: 'immediate' });
+  const batches = [1, 2, 3, 4, 5, 6].map((seed) => wildValues(seed));
+  const send = (slot) => environment().write(place, { slot, serial: 1 }, cells(batches[slot]));
   await Promise.all([...batches.keys(), ...batches.keys()].map(send));
   for (const [at, sum] of (await read()).entries()) {
     const terms = batches.map((batch) => batch[at]);
@@ -46,16 +60,23 @@ test('immediate writes of any size, sent at once and twice, give the floating-po
   }
 });
 
-test('an item has one marker a partition, none after its stage, and refuses that stage’s late writes', async () => {
-  const { table, model, read, item } = await open('immediate');
-  const markers = async () =>
-    Object.keys(await item())
-      .filter((name) => /^m\d/.test(name))
-      .sort();
-  const send = (partition, sequence) => table.write(model, { epoch: 1, partition, attempt: 0, sequence }, cells([1]));
-  for (let sequence = 0; sequence < 3; sequence++) await Promise.all([send(0, sequence), send(1, sequence)]);
-  expect([await markers(), (await read())[0]]).toEqual([['m0', 'm1'], 6]);
-  await table.publish(model, 2, [0], cells([0]), cells([6]));
-  await send(0, 3);
-  expect([await markers(), (await read())[0]]).toEqual([[], 6]);
+test('an item that 100 environments push to, in task after task and stage after stage, stays under 2 KB', async () => {
+  const { environment, place, read, item } = await open({ consistency: 'immediate' });
+  const one = cells(Float64Array.of(1));
+  for (const [epoch, tasksEach] of [
+    [1234, 2],
+    [1236, 1],
+  ]) {
+    await mapConcurrently(Array.from({ length: 100 }, environment), 8, async (table) => {
+      const marks = [];
+      for (let task = 0; task < tasksEach; task++) {
+        marks.push(await table.newMark(epoch));
+        await table.write(place, marks[task], one);
+      }
+      if (tasksEach > 1) await table.write(place, marks[0], one);
+    });
+  }
+  const found = await item();
+  expect([(await read())[0], Object.keys(found).filter((name) => /^m\d/.test(name)).length]).toEqual([300, 100]);
+  expect(itemBytes(found)).toBeLessThan(2048);
 });

@@ -19,18 +19,18 @@ test('a stage writes each touched item once, however many tasks pushed to it', a
     const sums = [];
     for (const [size, count] of [[1000, 1], [1000, 8], [2 ** 20 + 1, 8]]) {
       const v = ctx.ps.vector(size);
-      await tasks(count).foreach(() => v.push([0, 199, 200, size - 1], [1, 1, 1, 1]));
+      await tasks(count).foreach(() => v.push([0, 49, 50, size - 1], [1, 1, 1, 1]));
       sums.push((await v.pull([0]))[0]);
     }
     return sums;`);
   expect(result).toEqual([1, 8, 8]);
   expect(Object.values(countBy(cellWrites, 'target'))).toEqual(new Array(9).fill(1));
-  expect(countBy(cellWrites, 'caller')).toEqual({ drive: 6, task: 3 });
+  expect(countBy(cellWrites, 'operation')).toEqual({ UpdateItem: 9 });
 });
 
 test('whole pulls share a snapshot, and a pull of 1,000 keys of a sparse model reads their items alone', async () => {
   const { result, cellReads, log } = await observe(`
-    const dense = await ctx.ps.vector(4000).fill(1);
+    const dense = await (await ctx.ps.vector(4000).fill(0.5)).scale(2);
     const wholes = await tasks(8).mapAsync(async () => (await dense.pull()).reduce((a, b) => a + b)).collect();
     const sparse = ctx.ps.vector(2 ** 40, { sparse: true });
     const keys = Array.from({ length: 1000 }, (_, at) => at * 2 ** 30);
@@ -55,10 +55,79 @@ test('psFuncs and reductions on a large model never bring its cells to the drive
   const objects = log.filter(
     ({ operation, target }) => /^(Get|Put)Object$/.test(operation) && target.endsWith('-cells'),
   );
-  expect(countBy(objects, 'caller')).toEqual({ task: 12 });
+  expect(countBy(objects, 'caller')).toEqual({ task: 6 });
 });
 
-test('a warm iteration of gradient descent makes one request a task, and four in the driver', async () => {
+test.for(['stage', 'immediate'])(
+  'under "%s", a row of a random table costs one unit to push and one to pull',
+  async (consistency) => {
+    const { result, cellWrites, cellReads, log } = await observe(`
+    const m = await ctx.ps.matrix(30_000_000, 32, { type: 'float32', consistency: '${consistency}' }).randomNormal(0, 1);
+    const idsOf = (task) => Array.from({ length: 100 }, (_, at) => 7 * (task * 100 + at));
+    const start = await m.pullRows(idsOf(1));
+    for (let round = 0; round < 2; round++)
+      await tasks(2).foreach(async (n) => m.pushRows(idsOf(n), await m.pullRows(idsOf(n)), -0.25));
+    return (await m.pullRows(idsOf(1))).every((value, at) => Math.abs(value - 0.5625 * start[at]) < 1e-6);`);
+    const rows = cellWrites.filter(({ target }) => !target.includes('#slots#'));
+    expect([result, rows.length, sumOf(rows, 'writeUnits'), sumOf(cellReads, 'readUnits') <= 400]).toEqual([
+      true,
+      400,
+      400,
+      true,
+    ]);
+    expect(cellReads).toHaveLength(4);
+    expect(log.filter(({ operation, target }) => operation === 'GetObject' && target.includes('/snapshots/'))).toEqual(
+      [],
+    );
+  },
+);
+
+test('dense descent on weights that tasks pull whole writes nothing to the table', async () => {
+  const { result, cellWrites, cellReads } = await observe(`
+    const weights = ctx.ps.vector(100_000);
+    for (let i = 0; i < 3; i++) {
+      const gradient = weights.duplicate();
+      await tasks(2).foreach(async () => gradient.increment((await weights.pull()).map((w) => w + 1)));
+      await weights.axpy(0.5, gradient);
+    }
+    return weights.max();`);
+  expect([result, cellWrites, cellReads]).toEqual([7, [], []]);
+});
+
+test('once tasks pull a model by key, the driver’s changes go to the table, and tasks read nothing else', async () => {
+  const { result, cellWrites, cellReads, log } = await observe(`
+    const v = ctx.ps.vector(2000);
+    const seen = [];
+    for (let round = 0; round < 3; round++) {
+      v.increment(new Float64Array(2000).fill(1));
+      seen.push(...(await tasks(1).mapAsync(() => v.pull([1999])).first()));
+    }
+    return seen;`);
+  const snapshotReads = log.filter(
+    ({ operation, target }) => operation === 'GetObject' && target.includes('/snapshots/'),
+  );
+  expect([result, cellWrites.length, cellReads.length, snapshotReads.length]).toEqual([[1, 2, 3], 2 * 40, 3, 1]);
+});
+
+test('a task folds its "immediate" batches, and deletes them before its stage ends', async () => {
+  const { result, log } = await observe(`
+    const m = ctx.ps.matrix(8192, 32, { consistency: 'immediate' });
+    await tasks(1).foreach(async () => {
+      // Each batch is 2 MB, and its zeros are not sent to the table.
+      for (let batch = 0; batch < 8; batch++) {
+        m.pushRows(Array.from({ length: m.rows }, (_, row) => row), new Float64Array(m.rows * m.cols).fill(1, 0, 1));
+        await m.flush();
+      }
+    });
+    return m.row(0).sum();`);
+  const ofBatches = log.filter(({ target, caller }) => caller === 'drive' && /\/pushes\/[^/]+\/\d[^_]*$/.test(target));
+  expect([result, ofBatches]).toEqual([8, []]);
+  expect(
+    log.filter(({ operation, caller, status }) => /^Delete/.test(operation) && caller === 'task' && status < 300),
+  ).not.toEqual([]);
+});
+
+test('a warm iteration of gradient descent makes no request in a task, and two in the driver', async () => {
   const { log } = await observe(`
     const rows = tasks(2);
     const weights = ctx.ps.vector(123);
@@ -82,8 +151,8 @@ test('a warm iteration of gradient descent makes one request a task, and four in
       ),
     ),
   );
-  expect(new Set(tasks)).toEqual(new Set([1]));
-  expect(new Set(drives)).toEqual(new Set([4]));
+  expect(tasks).toEqual([]);
+  expect(new Set(drives)).toEqual(new Set([2]));
 });
 
 const MIXED = `
@@ -132,12 +201,17 @@ test('writes count once when a task or Drive dies between two of them, and every
   expect(countBy(cellWrites, 'fault')['kill-after']).toBe(2);
 });
 
-test('a shard whose task dies while it lands is added to once', async () => {
+test('a large model whose publishing task dies is added to once', async () => {
   const { result, cellWrites } = await observe(
-    `const v = ctx.ps.vector(2 ** 20 + 1);
-     for (let round = 0; round < 2; round++) await tasks(2).foreach(() => v.push([0, 1000, 2 ** 20], [1, 2, 3]));
-     return tasks(1).mapAsync(() => v.pull([0, 1000, 2 ** 20])).first();`,
-    { rules: [{ fault: 'kill-after', caller: 'task', operation: 'UpdateItem', skip: 3, times: 1 }] },
+    `const v = await (await ctx.ps.vector(2 ** 22).fill(0.5)).scale(2);
+     const keys = [0, 1000, 2 ** 22 - 1];
+     // The set makes every cell part of the new layer, which is too large for the driver to compare.
+     await tasks(1).foreach(() => {
+       v.set(new Float64Array(v.size).fill(1));
+       v.push(keys, [1, 2, 3]);
+     });
+     return tasks(1).mapAsync(() => v.pull(keys)).first();`,
+    { rules: [{ fault: 'kill-after', caller: 'task', operation: 'UpdateItem', times: 1 }] },
   );
-  expect([result, countBy(cellWrites, 'fault')]).toEqual([[4, 8, 12], { 'kill-after': 1 }]);
+  expect([result, countBy(cellWrites, 'fault')]).toEqual([[2, 3, 4], { 'kill-after': 1 }]);
 });

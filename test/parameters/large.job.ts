@@ -1,4 +1,4 @@
-import { deepStrictEqual as equal, rejects } from 'node:assert';
+import { deepStrictEqual as equal, ok, rejects } from 'node:assert';
 import { taskContext } from 'kindling';
 import { checks } from '../support/checks.ts';
 
@@ -42,6 +42,26 @@ export default checks({
     );
   },
 
+  async 'update gives each shard to one call, in order, and a call that fails once counts once'(ctx) {
+    const [w, g] = [await ctx.ps.vector(SIZE, { type: 'float32' }).fill(1), ctx.ps.vector(SIZE)];
+    await g.mapWithIndex((_, index) => index % 5, g);
+    const starts = await ctx.ps.update([w, g], ([weights, gradient], start) => {
+      for (let at = 0; at < weights.length; at++) weights[at] += gradient[at];
+      if (start > 0 && taskContext().attempt === 0) throw new Error('once');
+      return start;
+    });
+    equal([starts, await list(w.pull([0, 500_003, LAST])), await g.max()], [[0, 500_000, 1_000_000], [1, 4, 2], 4]);
+    equal(await inTask(ctx, () => list(w.pull([0, 500_003, LAST]))), [1, 4, 2]);
+  },
+
+  async 'whole increments of a large vector land by tasks, summed or averaged'(ctx) {
+    const models = await Promise.all(['sum', 'mean'].map((merge) => ctx.ps.vector(SIZE, { merge }).fill(1)));
+    await ctx.range(0, 2, 1, 2).foreach((n) => {
+      for (const v of models) v.increment(new Float32Array(SIZE).fill(4 * n));
+    });
+    equal(await Promise.all(models.map((v) => v.sum())), [5 * SIZE, 3 * SIZE]);
+  },
+
   async 'a row that spans two shards is a vector like any other'(ctx) {
     const m = ctx.ps.matrix(4, 300_000, { type: 'int64' });
     const ones = await ctx.ps.vector(m.cols, { type: 'int64' }).fill(1);
@@ -79,5 +99,11 @@ export default checks({
     await few.axpy(1, tasksOnly);
     equal([await few.nnz(), await few.dot(v)], [SIZE + 1, 2 * SIZE + 10]);
     equal(await list(few.pull([1001, 1000, LAST * 1000, 5])), [20, 12, 2, 0]);
+    let [count, last] = [0, -1];
+    for await (const { indices } of few.iterateSlices()) {
+      ok(indices[0] > last);
+      [count, last] = [count + indices.length, indices.at(-1)];
+    }
+    equal([count, last], [SIZE + 1, LAST * 1000]);
   },
 });

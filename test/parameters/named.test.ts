@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { folderWith, jobWith } from '../support/files.ts';
@@ -58,7 +58,7 @@ describe.each(backends)('on %s', (on) => {
 test('a run keeps its own version while another takes the name, and gives it back only if it changed it', async () => {
   const home = folderWith();
   const options = { env: { KINDLING_HOME: home } };
-  const write = jobWith("await ctx.ps.vector(2 ** 20 + 1, { name: 'w' }).fill(Number(ctx.args[0]));");
+  const write = jobWith("(await ctx.ps.vector(2 ** 20 + 1, { name: 'w' }).fill(Number(ctx.args[0]))).set([7], [0]);");
   const reader = jobWith(
     `const w = await ctx.ps.open('w');
      await ctx.once(() => void execFileSync(process.execPath, ['dist/run-job.cjs', ${JSON.stringify(write)}, '2']));
@@ -72,8 +72,35 @@ test('a run keeps its own version while another takes the name, and gives it bac
 
   const file = join(home, 'models', readdirSync(join(home, 'models'))[0]);
   const text = readFileSync(file, 'latin1');
-  writeFileSync(file, text.replace('"format":1', '"format":2'), 'latin1');
-  expect((await run('local', open, [], options)).error.message).toMatch(/newer Kindling \(format 2\)/);
-  writeFileSync(file, text.slice(0, -8), 'latin1');
-  expect((await run('local', open, [], options)).error.message).toMatch(/is damaged/);
+  const flipped = (at) => text.slice(0, at) + String.fromCharCode(text.charCodeAt(at) ^ 1) + text.slice(at + 1);
+  for (const [contents, message] of [
+    [text.replace('"format":2', '"format":3'), /newer Kindling \(format 3\)/],
+    [text.slice(0, -8), /is damaged.*bytes, and should have/],
+    [text.replace('"value":"2"', '"value":"3"'), /is damaged.*header fails its checksum/],
+    [flipped(text.length - 6), /is damaged.*cells 7 to 7 fail their checksum/],
+  ]) {
+    writeFileSync(file, contents, 'latin1');
+    expect((await run('local', open, [], options)).error.message).toMatch(message);
+  }
+});
+
+test('a model of 2^32 cells that was hardly touched is stored in a few hundred bytes', async () => {
+  const home = folderWith();
+  const options = { env: { KINDLING_HOME: home } };
+  const read = 'return [Array.from(await m.pullRows([5, 2 ** 30 - 1])), String(await n.pull([0, 9]))];';
+  const make = jobWith(`
+    const m = await ctx.ps.matrix(2 ** 30, 4, { name: 'm', type: 'float32' }).randomNormal(0, 1);
+    const n = await ctx.ps.vector(2 ** 32, { name: 'n', type: 'int64' }).fill(2n ** 60n + 1n);
+    m.pushRows([5], [100, 100, 100, 100]);
+    n.push([9], [1]);
+    ${read}`);
+  const made = await resultOf('local', make, [], options);
+  expect([made[0].map((value) => value > 50), made[1]]).toEqual([
+    [true, true, true, true, false, false, false, false],
+    `${2n ** 60n + 1n},${2n ** 60n + 2n}`,
+  ]);
+  const open = jobWith(`const [m, n] = [await ctx.ps.open('m'), await ctx.ps.open('n')]; ${read}`);
+  expect(await resultOf('local', open, [], options)).toEqual(made);
+  for (const name of readdirSync(join(home, 'models')))
+    expect(statSync(join(home, 'models', name)).size).toBeLessThan(600);
 });

@@ -238,6 +238,83 @@ export default checks({
     throws(() => ctx.ps.vector(1, { merge: 'mean', type: 'int32' }), /gives fractions/);
   },
 
+  async 'update changes several vectors and rows in place, or none of them'(ctx) {
+    const [w, g] = [await ctx.ps.vector(2, { type: 'float32' }).fill(1), ctx.ps.vector(2)];
+    const counts = await ctx.ps.matrix(3, 2, { type: 'int64' }).fill(5);
+    g.set([2, 4]);
+    const results = await ctx.ps.update([w, g, counts.row(1)], ([weights, gradient, row], start) => {
+      for (let at = 0; at < weights.length; at++) weights[at] -= gradient[at];
+      gradient.fill(0);
+      row[1]++;
+      return [start, weights.constructor.name];
+    });
+    equal(results, [[0, 'Float32Array']]);
+    await rejects(
+      ctx.ps.update([g, w], (slices) => slices.map((slice, at) => slice.fill(1 / (1 - at)))),
+      /not Infinity \(at index 0\)/,
+    );
+    await rejects(
+      ctx.ps.update([w], (slices) => slices.fill(new Float32Array(2))),
+      /in place/,
+    );
+    equal(await Promise.all([w.pull(), g.pull(), counts.pullRows([0, 1])].map(list)), [
+      [-1, -3],
+      [0, 0],
+      [5n, 5n, 5n, 6n],
+    ]);
+    throws(() => ctx.ps.update([], () => {}), /one or more BigVectors/);
+    throws(() => ctx.ps.update([w, w], () => {}), /twice/);
+    throws(() => ctx.ps.update([w, ctx.ps.vector(3)], () => {}), /sizes 2 and 3/);
+    throws(() => ctx.ps.update([ctx.ps.vector(2, { sparse: true })], () => {}), /dense vectors/);
+    throws(() => ctx.ps.update([w]), /takes a function/);
+  },
+
+  async 'tasks pull by key what the driver has, through every kind of change'(ctx) {
+    for (const options of [
+      { type: 'float32' },
+      { type: 'float64' },
+      { type: 'int64' },
+      { consistency: 'immediate', type: 'int32' },
+    ]) {
+      const m = await ctx.ps.matrix(2 ** 26, 6, options).randomUniform(-50, 50);
+      const v = await ctx.ps.vector(3000, options).randomNormal(0, 50);
+      const read = () => Promise.all([m.pullRows([0, 2 ** 26 - 1, 9]), v.pull([2999, 0, 70])].map(list));
+      const before = await read();
+      for (const change of [
+        () => v.scale(3),
+        () => m.row(9).fill(2),
+        () => v.set([70], [1e-30 * Number(v.type === 'float64')]),
+      ]) {
+        await change();
+        const expected = await read();
+        const seen = await tasks(ctx, 1)
+          .mapAsync(async () => {
+            const pulled = await read();
+            m.pushRows([0], [1, 0, 0, 0, 0, 3]);
+            v.push([0], [7]);
+            return pulled;
+          })
+          .first();
+        equal(seen, expected);
+      }
+      equal((await read())[0].slice(1, 5), before[0].slice(1, 5));
+      ok(Math.abs(Number((await read())[0][5]) - Number(before[0][5]) - 9) < 1e-4);
+    }
+  },
+
+  async 'iterateSlices gives a vector as it was at the first step'(ctx) {
+    const found = [];
+    for (const sparse of [false, true]) {
+      const row = ctx.ps.matrix(2, 3, { sparse }).row(1);
+      row.push([2], [5]);
+      for await (const slice of row.iterateSlices()) {
+        row.push([0], [1]);
+        found.push(pairs(slice).join(' '));
+      }
+    }
+    equal(found, ['0,0 1,0 2,5', '2,5']);
+  },
+
   async 'int64 sums are exact, and sums that DynamoDB would refuse are right'(ctx) {
     const values = [1, 1.2345678901234568e-22, 1e100, 3e-100, 1e100, -7.000000000000001e50];
     const expected = values.reduce((a, b) => a + b);
@@ -302,6 +379,7 @@ export default checks({
     await tasks(ctx, 1).foreach(misuse);
     throws(() => v.axpy(1, ctx.ps.vector(4)), /sizes 3 and 4/);
     throws(() => ctx.ps.vector(1).copyFrom(gone), /destroyed/);
+    throws(() => whole.randomNormal(0, 1e9), /an int32 model takes/);
     throws(() => ctx.ps.vector(0), /size of a vector/);
     throws(() => ctx.ps.vector(2 ** 40), /sparse: true/);
     throws(() => ctx.ps.vector(1, { type: 'double' }), /'double'/);

@@ -39,7 +39,7 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
     scratch,
     journal: new JournalFile(folder, record.resumes),
     reusedJournal: record.settings.reuse ? reusedJournal(folder, record.settings.reuse) : undefined,
-    table: new LocalTable(),
+    table: new LocalTable(meter),
     // Stopping a local run stops its driver.
     shelf: { folder: join(home, 'models'), isRunning: async () => true },
     sequencer: pool,

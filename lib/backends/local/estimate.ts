@@ -1,5 +1,5 @@
-import { BLOCK_CELLS } from '../../parameters/model/model.ts';
-import { FEW_BLOCKS } from '../../parameters/shards/protocol.ts';
+import type { Shape as ModelShape } from '../../parameters/model/model.ts';
+import type { ModelRequests } from '../../parameters/shards/table.ts';
 import type { RunEvent, StageSummary, TaskStats } from '../../runs/events.ts';
 import { addUsage, type Meter, noUsage, type Usage } from '../../runs/usage.ts';
 import { INLINE_BYTES } from '../../storage/scratch.ts';
@@ -18,8 +18,10 @@ const LAUNCHER_GB = 1;
 const RANGE_BYTES = 4 * 2 ** 20;
 const REQUESTS_AT_ONCE = 16;
 const TRANSITIONS_A_DRIVE = 3;
-/** A cell as a number attribute of an item, and in an object. */
-const STORED_CELL_BYTES = 15;
+/** A cell as a number attribute of an item, by its type, and what an item has beside its cells. */
+const ITEM_CELL_BYTES = { float64: 15, float32: 11, int32: 6, int64: 8 };
+const ITEM_BYTES = 90;
+const KEYS_PER_BATCH = 100;
 const CELL_BYTES = 8;
 
 /** What a stage left in scratch storage. */
@@ -34,8 +36,6 @@ interface RunningStage {
   readonly summary: Shape;
   readonly output: Output;
   longestTaskMs: number;
-  mostCellsPulled: number;
-  mostCellsPushed: number;
 }
 
 /** Adds to a meter what AWS would bill for the work that a run's events describe. */
@@ -67,9 +67,6 @@ export class AwsEstimate {
       this.driverSinceMs = event.atMs;
       meter.add(driveUsage(0, {}));
       meter.add(launcherUsage(stage));
-      // Pushes are summed before they are written. A model that tasks pull is taken to change once a stage.
-      for (const cells of [stage.mostCellsPushed, stage.mostCellsPulled])
-        if (cells > 0) meter.add(timed(0, modelWrites(cells)));
     }
   }
 
@@ -93,11 +90,6 @@ export class AwsEstimate {
       usage.s3Writes++;
     }
     if (cellsPushed * CELL_BYTES > INLINE_BYTES) addUsage(usage, { s3Writes: 1, s3Reads: 1 });
-    const blocks = Math.ceil(cellsPulled / BLOCK_CELLS);
-    if (blocks > FEW_BLOCKS) usage.s3Reads += Math.ceil((cellsPulled * CELL_BYTES) / RANGE_BYTES);
-    else if (blocks > 0) addUsage(usage, { dynamoRequests: 1, dynamoReadUnits: blocks });
-    stage.mostCellsPulled = Math.max(stage.mostCellsPulled, cellsPulled);
-    stage.mostCellsPushed = Math.max(stage.mostCellsPushed, cellsPushed);
     const bytes = bytesIn + bytesOut + (cellsPulled + cellsPushed) * CELL_BYTES;
     return timed(durationMs + bytes / NETWORK_BYTES_A_MS, usage);
   }
@@ -114,7 +106,7 @@ export class AwsEstimate {
 }
 
 function runningStage(summary: Shape): RunningStage {
-  return { summary, output: { objects: 0, isCache: false }, longestTaskMs: 0, mostCellsPulled: 0, mostCellsPushed: 0 };
+  return { summary, output: { objects: 0, isCache: false }, longestTaskMs: 0 };
 }
 
 /** Each Drive stores a page of the journal and updates the run's record. */
@@ -130,11 +122,17 @@ function launcherUsage({ summary: { tasks }, longestTaskMs }: RunningStage): Par
   return { lambdaRequests: launchers, stateTransitions: launchers, lambdaGbSeconds: launchers * LAUNCHER_GB * seconds };
 }
 
-/** The table gets every block that changed, and a model of more than a few goes to S3 as well. */
-function modelWrites(cells: number): Partial<Usage> {
-  const blocks = Math.ceil(cells / BLOCK_CELLS);
-  const unitsABlock = Math.ceil((Math.min(cells, BLOCK_CELLS) * STORED_CELL_BYTES) / 1024);
-  return { dynamoRequests: blocks, dynamoWriteUnits: blocks * unitsABlock, s3Writes: blocks > FEW_BLOCKS ? 1 : 0 };
+/** The parameter store counts the items and objects that it would read and write, and this prices them. */
+export function modelUsage({ type, blockCells, size }: ModelShape, requests: ModelRequests): Usage {
+  const { blocksRead = 0, blocksWritten = 0, objectsRead = 0, objectsWritten = 0 } = requests;
+  const itemKiB = (ITEM_BYTES + Math.min(size, blockCells) * ITEM_CELL_BYTES[type]) / 1024;
+  return timed(0, {
+    dynamoRequests: Math.ceil(blocksRead / KEYS_PER_BATCH) + blocksWritten,
+    dynamoReadUnits: blocksRead * Math.ceil(itemKiB / 4),
+    dynamoWriteUnits: blocksWritten * Math.ceil(itemKiB),
+    s3Reads: objectsRead,
+    s3Writes: objectsWritten,
+  });
 }
 
 function waves(requests: number): number {

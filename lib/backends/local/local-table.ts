@@ -1,40 +1,34 @@
 import { appendFileSync, statSync } from 'node:fs';
-import type { ParameterTable } from '../../parameters/shards/table.ts';
+import type { Shape } from '../../parameters/model/model.ts';
+import type { LogFolder, ModelRequests, ParameterTable } from '../../parameters/shards/table.ts';
+import type { Meter } from '../../runs/usage.ts';
 import type { Storage } from '../../storage/storage.ts';
-
-const MAX_INDEXES = 16;
+import { modelUsage } from './estimate.ts';
 
 /**
- * Threads pull from snapshots on disk, so nothing is copied into blocks, and nothing is lost when the process dies.
+ * Threads pull from versions on disk, so nothing is copied into blocks, and nothing is lost when the process dies.
  * A folder of `"immediate"` writes has an index beside it, which is far quicker to poll than the folder is to list.
  */
 export class LocalTable implements ParameterTable {
-  private readonly indexes = new Map<string, { readonly names: string[]; bytes: number }>();
+  constructor(private readonly meter: Meter) {}
 
-  noteEntry(folder: string, name: string): void {
-    appendFileSync(`${folder}.index`, `${name}\n`);
+  estimate(shape: Shape, requests: ModelRequests): void {
+    this.meter.add(modelUsage(shape, requests));
   }
 
-  async entries(folder: string, storage: Storage): Promise<readonly string[]> {
+  openLog(folder: string, storage: Storage): LogFolder {
     const path = `${folder}.index`;
-    const index = this.indexOf(folder);
-    const start = index.bytes;
-    const end = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
-    if (end === start) return index.names;
-    const text = Buffer.from(await storage.read(path, { start, end })).toString('latin1');
-    if (index.bytes !== start) return this.entries(folder, storage);
-    // A line that is still being written waits for the next call.
-    for (const name of text.split('\n').slice(0, -1)) {
-      index.names.push(name);
-      index.bytes += name.length + 1;
-    }
-    return index.names;
-  }
-
-  private indexOf(folder: string): { readonly names: string[]; bytes: number } {
-    const index = this.indexes.get(folder) ?? { names: [], bytes: 0 };
-    this.indexes.set(folder, index);
-    for (const old of [...this.indexes.keys()].slice(0, -MAX_INDEXES)) this.indexes.delete(old);
-    return index;
+    let start = 0;
+    return {
+      note: (name) => appendFileSync(path, `${name}\n`),
+      async readNew() {
+        const end = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+        if (end === start) return [];
+        const text = Buffer.from(await storage.read(path, { start, end })).toString('latin1');
+        // A line that is still being written waits for the next call.
+        start += text.lastIndexOf('\n') + 1;
+        return text.split('\n').slice(0, -1);
+      },
+    };
   }
 }

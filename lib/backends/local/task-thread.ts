@@ -22,7 +22,7 @@ function setUp({ home, record, script }: RunSetup): void {
     settings: record.settings,
     script,
     scratch,
-    table: new LocalTable(),
+    table: new LocalTable(meter),
     spillFolder: join(scratch.root, 'spill'),
     meter,
     onWarning: () => isBusy || sendWarnings(),

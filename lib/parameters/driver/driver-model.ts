@@ -3,13 +3,16 @@ import { show } from '../../base/errors.ts';
 import { type Call, isSameClosure } from '../../closures/closure.ts';
 import { isS3Url } from '../../storage/storage.ts';
 import type { Cells } from '../model/cells.ts';
-import type { Model, Range, Shape } from '../model/model.ts';
+import { type Model, type Range, rowShape, type Shape } from '../model/model.ts';
 import type { Aggregation, DriverAccess, Window } from '../model/model-handle.ts';
-import { mergerOf, type PsFunc, type Reduction, type Transform } from '../model/operations.ts';
-import type { Values } from '../model/values.ts';
+import { isInitializer, mergerOf, type PsFunc, type Reduction, type Transform } from '../model/operations.ts';
+import { bytesPerCell, type Values } from '../model/values.ts';
 import type { WriteBuffer } from '../model/write-buffer.ts';
-import type { Operand } from '../shards/pieces.ts';
-import { cellCount, holding, within } from '../shards/segments.ts';
+import { readOperands } from '../shards/piece-work.ts';
+import { cellsToRead, type Operand, partsOf } from '../shards/pieces.ts';
+import { overlapping } from '../shards/segments.ts';
+import { EMPTY, isHeld, segmentsOf, withLayer } from '../shards/version.ts';
+import { gather, placesBySegment, readRange } from '../shards/version-reading.ts';
 import type { DriverParameters } from './driver-parameters.ts';
 import type { ModelState } from './model-state.ts';
 import type { UserFunction } from './versions.ts';
@@ -41,29 +44,46 @@ export class DriverModel implements DriverAccess {
     return this;
   }
 
-  buffer(): WriteBuffer {
-    return this.inDriver('push, increment or set').parameters.bufferFor(this.state);
+  buffer(_count: number, byKey: boolean): WriteBuffer {
+    return this.inDriver('push, increment or set').parameters.bufferFor(this.state, byKey);
   }
 
-  read(indices: Float64Array): Promise<Values> {
+  read(indices: Float64Array, length: number): Promise<Values> {
     const { versions } = this.parameters;
-    return this.inTurn('pull', [], () =>
-      versions.reader.gather(this.model, versions.pin(holding(this.state.segments, indices)), indices),
-    );
+    return this.inTurn('pull', [], () => {
+      const { version } = this.state;
+      if (!isHeld(version)) for (const layer of version.layers) versions.pin(placesBySegment(layer, indices).keys());
+      return gather(versions.reader, this.model, version, indices, length);
+    });
   }
 
   readRange<R>(range: Range, copy: (cells: Cells) => R): Promise<R> {
     const { versions, host } = this.parameters;
+    const { model } = this;
     return this.inTurn('pull', [], async () => {
-      const segments = within(this.state.segments, range);
-      const bytes = this.model.isSparse ? 16 * cellCount(segments) : 8 * (range.end - range.start);
+      const { version } = this.state;
+      const cells = cellsToRead(this.state.operand(range.start), range.end - range.start);
+      const bytes = cells * (bytesPerCell(model.type) + (model.isSparse ? 8 : 0));
       if (bytes > host.settings.maxResultBytes) {
         throw new RangeError(
           `a pull of ${Math.ceil(bytes / 2 ** 20)} MB is more than the driver may hold; pull some indices, use save, or raise --max-result`,
         );
       }
-      return copy(await versions.reader.range(this.model, versions.pin(segments), range));
+      versions.pin(overlapping(segmentsOf(version), range));
+      return copy(await readRange(versions.reader, model, version, range));
     });
+  }
+
+  async *slices(window: Window): AsyncGenerator<Cells> {
+    const { versions } = this.parameters;
+    const operand = await this.inTurn('iterateSlices', [], async () => {
+      versions.pin(segmentsOf(this.state.version));
+      return operandOf(window);
+    });
+    // Each read is an operation, so that a replay gives the job its slices at the same points.
+    const read = async (part: Range): Promise<Cells> =>
+      (await this.parameters.host.enqueue(() => readOperands(versions.reader, [operand], part)))[0];
+    for (const part of partsOf([this.model], [operand], window.size)) yield await read(part);
   }
 
   flush(): Promise<void> {
@@ -76,23 +96,34 @@ export class DriverModel implements DriverAccess {
 
   /** A vector like one of this model's rows. */
   duplicate(): DriverModel {
-    return new DriverModel(this.parameters, { ...this.model, isMatrix: false, size: this.model.cols });
+    return new DriverModel(this.parameters, rowShape(this.model));
   }
 
   transform(transform: Transform, target: Window, sources: readonly Window[], f?: unknown): Promise<void> {
     const { kind } = transform;
     const user = kind === 'map' || kind === 'mapWithIndex' || kind === 'zipMap' ? this.capture(kind, f) : undefined;
-    return this.inTurn(kind, sources, (call) =>
-      this.parameters.versions.transform(
+    return this.inTurn(kind, sources, async (call) => {
+      if (isInitializer(transform) && target.row === undefined)
+        this.parameters.versions.initialize(this.state, transform);
+      else await this.overwrite(call, transform, target, sources.map(operandOf), user?.());
+    });
+  }
+
+  update(vectors: readonly Window[], f: unknown): Promise<unknown[]> {
+    const { versions } = this.parameters;
+    const user = this.capture('update', f);
+    return this.inTurn('update', vectors, async (call) => {
+      const { layers, values } = await versions.compute(
         call,
-        transform,
-        this.state,
-        target.offset,
-        target.size,
-        sources.map(operandOf),
-        user?.(),
-      ),
-    );
+        { kind: 'update' },
+        vectors.map(operandOf),
+        vectors[0].size,
+        user(),
+      );
+      for (const [at, vector] of vectors.entries())
+        await versions.replace(call, stateOf(vector), vector.offset, layers[at]);
+      return [...values];
+    });
   }
 
   reduce(reduction: Reduction, sources: readonly Window[], aggregation?: Aggregation): Promise<unknown> {
@@ -101,11 +132,11 @@ export class DriverModel implements DriverAccess {
     if (typeof merge !== 'function')
       throw new TypeError(`aggregate takes a zero and two functions, not ${show(merge)}`);
     return this.inTurn(reduction, sources, async (call) => {
-      const parts = await this.parameters.versions.reduce(
+      const { values: parts } = await this.parameters.versions.compute(
         call,
-        reduction,
-        sources[0].size,
+        { kind: 'reduce', reduction },
         sources.map(operandOf),
+        sources[0].size,
         user?.(),
       );
       if (parts.length === 0) throw new RangeError(`a sparse vector that stores no cells has no ${reduction}`);
@@ -118,7 +149,7 @@ export class DriverModel implements DriverAccess {
     const file = this.locate(path);
     return this.inTurn('save', [], async () => {
       // A second Drive may be in this step after the first has moved on.
-      versions.pin(this.state.segments);
+      versions.pin(segmentsOf(this.state.version));
       await host.journal.mark(`a model saved to ${path}`);
       this.parameters.savedFiles.add(file);
       await host.journal.effect(`saving a model to ${path}`, async () => {
@@ -141,9 +172,9 @@ export class DriverModel implements DriverAccess {
       const segments = await host.reusableStep(`loading a model from ${path}`, [source, shape], async () =>
         (await import('../files/numpy-files.ts')).loadModel(host.scratch, shape, file, host.settings.maxResultBytes),
       );
-      if (window.row === undefined) return versions.adopt(this.state, segments);
-      const loaded = { model: { ...this.model, ...shape }, offset: 0, segments };
-      return versions.transform(call, { kind: 'copyFrom' }, this.state, window.offset, window.size, [loaded]);
+      const version = withLayer(EMPTY, 0, segments);
+      if (window.row === undefined) return versions.adopt(this.state, version);
+      return this.overwrite(call, { kind: 'copyFrom' }, window, [{ shape, offset: 0, version }]);
     });
   }
 
@@ -152,8 +183,26 @@ export class DriverModel implements DriverAccess {
     return this.parameters.host.enqueue(() => this.state.destroy());
   }
 
-  private shapeOf({ row, size }: Window): Shape {
-    return row === undefined ? this.model : { ...this.model, isMatrix: false, size };
+  private async overwrite(
+    call: Call,
+    transform: Transform,
+    { offset, size }: Window,
+    sources: readonly Operand[],
+    user?: UserFunction,
+  ): Promise<void> {
+    const { versions } = this.parameters;
+    const { layers } = await versions.compute(
+      call,
+      { kind: 'transform', transform, target: this.state.shape, offset },
+      sources,
+      size,
+      user,
+    );
+    await versions.replace(call, this.state, offset, layers[0]);
+  }
+
+  private shapeOf({ row }: Window): Shape {
+    return row === undefined ? this.state.shape : rowShape(this.model);
   }
 
   private locate(path: string): string {

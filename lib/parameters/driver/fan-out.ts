@@ -1,5 +1,5 @@
 import { type Call, type Captured, HANDLE, type Handle, type HandleFacts } from '../../closures/closure.ts';
-import type { Work } from '../shards/piece-work.ts';
+import { joinResults, type PieceResult, type Work } from '../shards/piece-work.ts';
 import type { Piece } from '../shards/pieces.ts';
 import type { HandleState } from '../shards/protocol.ts';
 import type { ParameterHost } from './host.ts';
@@ -13,27 +13,24 @@ class WorkHandle implements Handle {
   }
 }
 
-/** Runs a stage with a task for each piece, and gives their results in order. */
-export function fanOut<R>(
+/** Runs a stage with a task for each piece. */
+export async function fanOut(
   host: ParameterHost,
   call: Call,
   work: Work,
   pieces: readonly Piece[],
   psFunc?: Captured,
-): Promise<R[][]> {
+): Promise<PieceResult> {
   const worker = host.capture(
     new WorkHandle({ work, psFunc: psFunc && { code: psFunc.code, bytes: psFunc.bytes } }),
     call.name,
   );
-  const withoutIds = pieces.map((piece) => ({
-    ...piece,
-    operands: piece.operands.map((operand) => ({ ...operand, model: { ...operand.model, id: undefined } })),
-  }));
-  return host.runShards<R[]>(call, {
+  const results = await host.runShards<PieceResult>(call, {
     f: { ...worker, handles: psFunc?.handles ?? [], envNames: psFunc?.envNames ?? [] },
     inputs: pieces,
-    meaning: [{ ...work, epoch: undefined }, withoutIds, psFunc?.digest],
+    meaning: [work, pieces, psFunc?.digest],
     hasUserCode: psFunc !== undefined,
-    isReusable: !('epoch' in work) || work.epoch === undefined,
+    isReusable: work.kind !== 'publish',
   });
+  return joinResults(results);
 }

@@ -44,7 +44,7 @@ export class NamedModels {
         );
       }
       const model = new DriverModel(this.parameters, found.shape);
-      await versions.adopt(model.state, found.segments);
+      await versions.adopt(model.state, found.version);
       model.state.isChanged = false;
       this.models.set(name, { model, isOpened: true });
       return model;
@@ -80,8 +80,7 @@ export class NamedModels {
         const { removeFromShelf, writeToShelf } = await files();
         if (!(await host.shelf.isRunning())) throw new Error('the run was stopped before its models took their names');
         for (const [name, { model, isOpened }] of changed) {
-          if (!model.state.isDestroyed)
-            await writeToShelf(versions.reader, host.shelf.folder, name, model.state.operand());
+          if (!model.state.isDestroyed) await writeToShelf(versions.reader, host.shelf.folder, name, model.state);
           else if (isOpened) await removeFromShelf(host.scratch.storage, host.shelf.folder, name);
         }
       });

@@ -1,19 +1,43 @@
+import { MemoryBudget } from '../../base/memory-budget.ts';
 import type { Call, Captured } from '../../closures/closure.ts';
 import { plainCodec } from '../../codec/codec.ts';
-import { applyWrites, type Cells, shift, splice, type Writes } from '../model/cells.ts';
-import { DRIVER_CELLS, overlaps, type Range, wholeOf } from '../model/model.ts';
-import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from '../model/operations.ts';
-import { copyInto } from '../model/values.ts';
-import { readOperands, type Work, workOn } from '../shards/piece-work.ts';
-import { isSmall, type Operand, type Piece, planPieces } from '../shards/pieces.ts';
-import { cellCount, heldSegment, keysOf, type Segment, SegmentReader, storeCells, within } from '../shards/segments.ts';
+import { blockCount, type Writes } from '../model/cells.ts';
+import { type Initializer, isZeros, ZEROS } from '../model/initializer.ts';
+import { DRIVER_CELLS, type Shape, wholeOf } from '../model/model.ts';
+import type { PsFunc } from '../model/operations.ts';
+import { combine, newLayer } from '../shards/landing.ts';
+import { type PieceResult, storeResult, type Work, workOn } from '../shards/piece-work.ts';
+import { cutByWeight, isSmall, type Operand, partsOf, pieceOf } from '../shards/pieces.ts';
+import { SegmentCache } from '../shards/segment-cache.ts';
+import { SegmentReader } from '../shards/segment-reader.ts';
+import {
+  cellCount,
+  cutIntoSegments,
+  heldSegment,
+  keysOf,
+  overlapping,
+  type Segment,
+  storeSegments,
+} from '../shards/segments.ts';
+import {
+  EMPTY,
+  isHeld,
+  type Layer,
+  lastLayers,
+  layersToMerge,
+  segmentsOf,
+  segmentsWithin,
+  type Version,
+  withLayer,
+} from '../shards/version.ts';
 import { fanOut } from './fan-out.ts';
 import type { ParameterHost } from './host.ts';
 import type { ModelState } from './model-state.ts';
+import { blocksIn, type Change } from './table-state.ts';
 
 const CACHE_BYTES = 64 * 2 ** 20;
-/** The most writes to a small sparse model that the driver sums itself. */
-const DRIVER_WRITE_CELLS = 4 * DRIVER_CELLS;
+/** The most cells that the driver reads to land writes on a model that is not small and dense. */
+const DRIVER_LANDING_CELLS = 2 * DRIVER_CELLS;
 
 /** A psFunc as the job gave it, and as it was captured at the call. */
 export interface UserFunction {
@@ -22,161 +46,130 @@ export interface UserFunction {
   readonly captured: Captured;
 }
 
-/** Takes models from one version to the next: in the driver when they are small, and otherwise by a stage. */
+/** Takes models from one version to the next: in the driver when there is little to read, and otherwise by a stage. */
 export class Versions {
   readonly reader: SegmentReader;
+  private readonly cache = new SegmentCache(new MemoryBudget(CACHE_BYTES).cache(1));
   /** Scratch objects that the driver has read outside a step, and that a replay will therefore read again. */
   private readonly pinned = new Set<string>();
 
   constructor(private readonly host: ParameterHost) {
-    this.reader = new SegmentReader(this.host.scratch, CACHE_BYTES);
+    this.reader = new SegmentReader(host.scratch, this.cache, true);
   }
 
-  pin(segments: readonly Segment[]): readonly Segment[] {
-    for (const key of keysOf(segments)) this.pinned.add(key);
-    return segments;
+  pin(segments: Iterable<Segment>): void {
+    for (const key of keysOf([...segments])) this.pinned.add(key);
   }
 
   discard(keys: readonly string[]): void {
-    for (const key of keys) {
-      this.reader.forget(key);
-    }
+    for (const key of keys) this.cache.drop(key);
     this.host.discard(keys.filter((key) => !this.pinned.has(key)));
   }
 
-  async transform(
+  initialize(state: ModelState, initializer: Initializer): void {
+    state.change(isZeros(initializer) ? EMPTY : { initializer, layers: [] }, 'reset', 0);
+  }
+
+  /** Works on vectors of `size` cells. */
+  async compute(
     call: Call,
-    transform: Transform,
-    state: ModelState,
-    offset: number,
+    work: Work,
+    operands: readonly Operand[],
     size: number,
-    sources: readonly Operand[],
     user?: UserFunction,
-  ): Promise<void> {
-    const { model } = state;
-    if (transform.kind === 'fill' && Number(transform.value) === 0 && size === model.size) return state.change([]);
-    if (!state.isHeld || !fitsDriver(sources, size, user)) {
-      const pieces = planPieces([state.operand(offset), ...sources], size);
-      return this.rewrite(call, state, { kind: 'transform', transform }, pieces, user?.captured);
+  ): Promise<PieceResult> {
+    const shapes = [...(work.kind === 'transform' ? [work.target] : []), ...operands.map(({ shape }) => shape)];
+    const fits = operands.every((operand) => isSmall(operand, size)) && (shapes[0].isSparse || size <= DRIVER_CELLS);
+    if (!fits || (user && !user.live)) {
+      const pieces = partsOf(shapes, operands, size).map((part) => pieceOf(part, operands));
+      return fanOut(this.host, call, work, pieces, user?.captured);
     }
-    const part = { start: 0, end: size };
-    const cells = shift(transformCells(transform, model, part, await this.read(sources, part), user?.live), offset);
-    if (model.isSparse || size === model.size || !state.ownsCells)
-      return this.hold(state, splice(model, state.cells, cells));
-    copyInto(state.cells.values, cells.values, offset);
-    state.hold(state.cells);
+    for (const { offset, version } of operands)
+      this.pin(overlapping(segmentsOf(version), { start: offset, end: offset + size }));
+    return workOn(work, { part: { start: 0, end: size }, operands }, this.reader, undefined, user?.live);
   }
 
-  /** The partial results, in order. */
-  async reduce(
-    call: Call,
-    reduction: Reduction,
-    size: number,
-    sources: readonly Operand[],
-    user?: UserFunction,
-  ): Promise<unknown[]> {
-    if (fitsDriver(sources, size, user))
-      return reduceCells(reduction, await this.read(sources, { start: 0, end: size }), user?.live);
-    const pieces = planPieces(sources, size);
-    return (await fanOut(this.host, call, { kind: 'reduce', reduction }, pieces, user?.captured)).flat(1);
+  /** Puts what `compute` made in place of a vector, or of the row of a matrix that starts at `offset`. */
+  async replace(call: Call, state: ModelState, offset: number, segments: Layer): Promise<void> {
+    const { isMatrix, isSparse, cols } = state.shape;
+    if (!isMatrix) return this.adopt(state, withLayer({ initializer: ZEROS, layers: [] }, 0, segments));
+    const emptying = isSparse ? [{ start: offset, end: offset + cols, count: 0 }] : [];
+    await this.land(call, state, [...emptying, ...segments], 'by key');
+    this.discard(keysOf(segments));
   }
 
-  /** Applies writes, in order. They have an `epoch` when a stage made them, and the table is to have them too. */
-  async land(call: Call, state: ModelState, writes: readonly Segment[], epoch?: number): Promise<void> {
-    const { model } = state;
-    if (writes.length === 0) return;
-    if (state.isHeld && (!model.isSparse || cellCount(writes) <= DRIVER_WRITE_CELLS)) {
-      const sum = await this.sum(state, writes);
-      if (epoch !== undefined && model.isImmediate) state.sent = [...state.sent, heldSegment(sum.cells)];
-      return this.hold(state, applyWrites(model, state.cells, sum, state.ownsCells));
-    }
-    const operands = [state.operand(), state.operand(0, writes)];
-    const pieces = planPieces(operands, model.size, (tile) => writes.some((write) => overlaps(write, tile)));
-    await this.rewrite({ ...call, name: 'apply pushes' }, state, { kind: 'land', epoch }, pieces);
-    if (epoch !== undefined) state.markPublished();
-  }
-
-  /** Brings the table up to date with a large model. */
-  async publishByTasks(call: Call, state: ModelState, epoch: number): Promise<void> {
-    const operands = publishing(state);
-    const isStale = (tile: Range): boolean => {
-      const [now, before, sent] = operands.map(({ segments }) => segments.filter((each) => overlaps(each, tile)));
-      return sent.length > 0 || now.length !== before.length || now.some((each, at) => each !== before[at]);
-    };
-    const pieces = planPieces(operands, state.model.size, isStale);
-    await fanOut(this.host, { ...call, name: 'publish model' }, { kind: 'publish', epoch }, pieces);
-    state.markPublished();
-  }
-
-  /** Brings the table up to date with a small model. A replay only notes that this was done. */
-  async publishFromDriver(state: ModelState, epoch: number, isLive: boolean): Promise<void> {
-    if (isLive && !state.isPublished) {
-      const whole = wholeOf(state.model);
-      const piece = { ...whole, part: whole, operands: publishing(state) };
-      await workOn({ kind: 'publish', epoch }, piece, this.reader, this.host.table.blocks);
-    }
-    state.markPublished();
-  }
-
-  /** Makes stored segments the current version, and holds them if they are small. */
-  async adopt(state: ModelState, segments: readonly Segment[]): Promise<void> {
-    const { model } = state;
-    if (segments.length === 0 || !isSmall(state.operand(0, segments), model.size)) return state.change(segments);
-    const cells = await this.reader.range(model, this.pin(segments), wholeOf(model));
-    state.hold({ ...cells, values: cells.values.slice() });
-  }
-
-  private async hold(state: ModelState, cells: Cells): Promise<void> {
-    const { host } = this;
-    if (cells.values.length <= DRIVER_CELLS) state.hold(cells);
-    else
-      state.change(
-        await host.reusableStep('storing a model that has grown', cells, () => storeCells(host.scratch, cells)),
+  /** Makes a version the current one. A small one is held in memory, and a large one is stored. */
+  async adopt(state: ModelState, version: Version, change: Change = 'whole', blocks?: number): Promise<void> {
+    const { host, reader } = this;
+    const { shape } = state;
+    const segments = segmentsOf(version);
+    const hasFewCells = cellCount(segments) <= DRIVER_CELLS && (shape.isSparse || isHeld(version));
+    const mapLayers = (f: (layer: Layer) => Promise<Layer>): Promise<Layer[]> => Promise.all(version.layers.map(f));
+    let { layers } = version;
+    if (hasFewCells || isSmallAndDense(shape)) {
+      this.pin(segments);
+      const hold = async (segment: Segment): Promise<Segment> =>
+        segment.cells ? segment : heldSegment(await reader.read(shape, segment));
+      layers = await mapLayers((layer) => Promise.all(layer.map(hold)));
+    } else if (segments.some((segment) => segment.cells)) {
+      layers = await host.reusableStep('storing a model that has grown', version, () =>
+        mapLayers((layer) => storeSegments(host.scratch, layer)),
       );
+    }
+    state.change({ initializer: version.initializer, layers }, change, blocks ?? blocksIn(shape, version));
   }
 
-  private read(sources: readonly Operand[], part: Range): Promise<Cells[]> {
-    for (const { offset, segments } of sources) this.pin(within(segments, { start: offset, end: offset + part.end }));
-    return readOperands(this.reader, sources, part);
+  /** Applies writes, in order. */
+  async land(call: Call, state: ModelState, allWrites: readonly Segment[], change: Change): Promise<void> {
+    if (allWrites.length === 0) return;
+    const { shape } = state;
+    const lastEmptying = allWrites.findLastIndex(({ start, end, count }) => count === 0 && end - start === shape.size);
+    const version = lastEmptying < 0 ? state.version : EMPTY;
+    const writes = allWrites.slice(lastEmptying + 1);
+    if (isHeld(version) && (isSmallAndDense(shape) || cellCount(writes) <= DRIVER_LANDING_CELLS)) {
+      const sum = await this.sum(shape, writes);
+      const merged = layersToMerge(version, sum.cells.values.length);
+      const layer = cutIntoSegments(shape, await newLayer(this.reader, shape, version, merged, sum));
+      return this.adopt(state, withLayer(version, merged, layer), change, blockCount(shape, sum.cells));
+    }
+    const merged = layersToMerge(version, Math.min(cellCount(writes), shape.size));
+    const { layers, values } = await this.landOnStored(call, state.operand(0, version), merged, writes);
+    const blocks = (values as number[]).reduce((a, b) => a + b);
+    await this.adopt(state, withLayer(version, merged, layers[0]), change, blocks);
+  }
+
+  private landOnStored(call: Call, operand: Operand, merged: number, writes: readonly Segment[]): Promise<PieceResult> {
+    const { host, reader } = this;
+    const { shape, version } = operand;
+    const work: Work = { kind: 'land', merged };
+    const inputs = [...writes, ...lastLayers(version, merged).flat()];
+    if (cellCount(inputs) <= DRIVER_LANDING_CELLS) {
+      const piece = { part: wholeOf(shape), operands: [operand], inputs: [writes] };
+      return host.reusableStep('applying pushes', [work, piece], async () =>
+        storeResult(host.scratch, await workOn(work, piece, reader, undefined)),
+      );
+    }
+    const pieces = cutByWeight(wholeOf(shape), inputs, shape.blockCells).map((part) => ({
+      ...pieceOf(part, [operand]),
+      inputs: [segmentsWithin(writes, part)],
+    }));
+    return fanOut(host, { ...call, name: 'apply pushes' }, work, pieces);
   }
 
   /** Tasks' writes are summed in a step, so that a replay reads one sum and not every task's share. */
-  private async sum({ model }: ModelState, writes: readonly Segment[]): Promise<Writes> {
+  private async sum(shape: Shape, writes: readonly Segment[]): Promise<Writes> {
     const { scratch } = this.host;
-    const combine = (): Promise<Writes> => this.reader.combine(model, writes, wholeOf(model));
-    if (keysOf(writes).length === 0) return combine();
+    const add = (): Promise<Writes> => combine(this.reader, shape, writes, wholeOf(shape));
+    if (keysOf(writes).length === 0) return add();
     let sum: Writes | undefined;
-    const blob = await this.host.reusableStep(
-      "the sum of a stage's pushes",
-      [{ ...model, id: undefined }, writes],
-      async () => {
-        sum = await combine();
-        return scratch.put('sum', plainCodec.encode(sum));
-      },
-    );
+    const blob = await this.host.reusableStep("the sum of a stage's pushes", [shape, writes], async () => {
+      sum = await add();
+      return scratch.put('sum', plainCodec.encode(sum));
+    });
     return sum ?? plainCodec.decode(await scratch.get(blob));
   }
-
-  private async rewrite(
-    call: Call,
-    state: ModelState,
-    work: Work,
-    pieces: readonly Piece[],
-    psFunc?: Captured,
-  ): Promise<void> {
-    const made = await fanOut<Segment>(this.host, call, work, pieces, psFunc);
-    const kept = state.segments.filter((segment) => !pieces.some((piece) => overlaps(piece, segment)));
-    await this.adopt(
-      state,
-      [...kept, ...made.flat()].sort((a, b) => a.start - b.start),
-    );
-  }
 }
 
-function fitsDriver(sources: readonly Operand[], size: number, user: UserFunction | undefined): boolean {
-  return (!user || user.live !== undefined) && sources.every((source) => isSmall(source, size));
-}
-
-function publishing(state: ModelState): Operand[] {
-  return [state.segments, state.published, state.sent].map((segments) => state.operand(0, segments));
+function isSmallAndDense({ isSparse, size }: Shape): boolean {
+  return !isSparse && size <= DRIVER_CELLS;
 }

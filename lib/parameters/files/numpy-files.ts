@@ -3,13 +3,14 @@ import { fetchAhead, mapConcurrently } from '../../base/concurrency.ts';
 import { BackendError, messageOf } from '../../base/errors.ts';
 import type { Scratch } from '../../storage/scratch.ts';
 import type { FileInfo } from '../../storage/storage.ts';
-import { applyWrites, type Cells, clip, emptyCells, indicesOf, inLayoutOf } from '../model/cells.ts';
-import { cutEvery, DRIVER_CELLS, quotient, type Range, SHARD_CELLS, type Shape, wholeOf } from '../model/model.ts';
-import { newValues, requireIndex, requireValue, type Scalar, stored, toCellArray } from '../model/values.ts';
+import { applyWrites, type Cells, clip, densify, indicesOf, inLayoutOf, noCells } from '../model/cells.ts';
+import { quotient, type Range, type Shape, shardsOf, wholeOf, withLayout } from '../model/model.ts';
+import { bytesOf, newValues, requireIndex, requireValue, type Scalar, stored, sumType } from '../model/values.ts';
 import { WriteBuffer } from '../model/write-buffer.ts';
 import { readOperands } from '../shards/piece-work.ts';
-import type { Operand } from '../shards/pieces.ts';
-import { cellCount, type Segment, type SegmentReader, storeCells, within } from '../shards/segments.ts';
+import { cellsToRead, type Operand } from '../shards/pieces.ts';
+import type { SegmentReader } from '../shards/segment-reader.ts';
+import { asLayer, type Segment, storeSegments } from '../shards/segments.ts';
 import { DESCRIPTORS, MAX_HEADER_BYTES, readHeader, tupleOf, writeHeader } from './npy.ts';
 import { uploadChunks } from './upload.ts';
 
@@ -21,10 +22,6 @@ const ZIP_DATE = '2000-01-01T12:00:00';
 
 function dimensionsOf({ isMatrix, size, cols }: Shape): number[] {
   return isMatrix ? [size / cols, cols] : [size];
-}
-
-function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
-  return new Uint8Array(buffer, byteOffset, byteLength);
 }
 
 function requireFits(bytes: number, maxBytes: number): void {
@@ -50,14 +47,12 @@ export function saveModel(
   const read = async (part: Range): Promise<Cells> => (await readOperands(reader, [operand], part))[0];
   async function* chunks(): AsyncGenerator<Uint8Array> {
     if (shape.isSparse) {
-      const { offset, segments } = operand;
-      requireFits(16 * cellCount(within(segments, { start: offset, end: offset + shape.size })), maxBytes);
+      requireFits(16 * cellsToRead(operand, shape.size), maxBytes);
       yield toNpz(shape, await read(wholeOf(shape)));
       return;
     }
     yield writeHeader(DESCRIPTORS[shape.type], dimensionsOf(shape));
-    for await (const { values } of fetchAhead(cutEvery(wholeOf(shape), SHARD_CELLS), SHARDS_AT_ONCE, read))
-      yield bytesOf(toCellArray(shape.type, values));
+    for await (const { values } of fetchAhead(shardsOf(shape), SHARDS_AT_ONCE, read)) yield bytesOf(values);
   }
   return explaining(`save the model to ${path}`, () => uploadChunks(reader.scratch.storage, path, chunks()));
 }
@@ -68,7 +63,7 @@ function toNpz(shape: Shape, cells: Cells): Uint8Array {
     Buffer.concat([writeHeader(descriptor, dimensions), bytesOf(data)]);
   const integers = (list: ArrayLike<number>): Uint8Array => npy('<i8', [list.length], BigInt64Array.from(list, BigInt));
   const indices = indicesOf(cells);
-  const values = npy(DESCRIPTORS[shape.type], [indices.length], toCellArray(shape.type, cells.values));
+  const values = npy(DESCRIPTORS[shape.type], [indices.length], cells.values);
   const arrays: Record<string, Uint8Array> = shape.isMatrix
     ? {
         'row.npy': integers(indices.map((index) => quotient(index, shape.cols))),
@@ -80,7 +75,7 @@ function toNpz(shape: Shape, cells: Cells): Uint8Array {
   return zipSync({ ...arrays, 'shape.npy': integers(dimensionsOf(shape)) }, { level: 0, mtime: ZIP_DATE });
 }
 
-/** Checks every value, and stores them as a version of a model of this shape. */
+/** Checks every value, and stores them as a layer of a model of this shape. */
 export function loadModel(scratch: Scratch, shape: Shape, path: string, maxBytes: number): Promise<Segment[]> {
   const { storage } = scratch;
   return explaining(`load a model from ${path}`, async () => {
@@ -91,14 +86,11 @@ export function loadModel(scratch: Scratch, shape: Shape, path: string, maxBytes
     if (head[0] !== 0x50 || head[1] !== 0x4b) return loadNpy(scratch, shape, file, head, maxBytes);
     requireFits(file.size, maxBytes);
     const cells = fromNpz(shape, await storage.read(path, undefined, file.version), maxBytes);
-    return storeShards(scratch, shape, shape.isSparse ? [wholeOf(shape)] : shardsOf(shape), async (range) =>
-      applyWrites(shape, emptyCells(shape, range), { cleared: [], cells: clip(cells, range) }, true),
-    );
+    return storeShards(scratch, shape, shape.isSparse ? [wholeOf(shape)] : shardsOf(shape), async (range) => {
+      const zeros = shape.isSparse ? noCells(shape, range) : densify(noCells(shape, range));
+      return applyWrites(shape, zeros, { cleared: [], cells: clip(cells, range) });
+    });
   });
-}
-
-function shardsOf(shape: Shape): Range[] {
-  return shape.size <= DRIVER_CELLS ? [wholeOf(shape)] : cutEvery(wholeOf(shape), SHARD_CELLS);
 }
 
 async function storeShards(
@@ -107,7 +99,8 @@ async function storeShards(
   shards: readonly Range[],
   read: (shard: Range) => Promise<Cells>,
 ): Promise<Segment[]> {
-  const store = async (shard: Range): Promise<Segment[]> => storeCells(scratch, inLayoutOf(shape, await read(shard)));
+  const store = async (shard: Range): Promise<Segment[]> =>
+    storeSegments(scratch, asLayer(shape, inLayoutOf(shape, await read(shard))));
   return (await mapConcurrently(shards, SHARDS_AT_ONCE, store)).flat();
 }
 
@@ -140,7 +133,7 @@ async function loadNpy(
       const value = element(byColumn ? (index % cols) * (size / cols) + quotient(index, cols) : at);
       values[at] = stored(type, requireValue(type, value, index), index);
     }
-    return { ...shard, values };
+    return { ...shard, width: 1, values };
   });
 }
 
@@ -176,10 +169,10 @@ function fromNpz(shape: Shape, zip: Uint8Array, maxBytes: number): Cells {
     (col, at) =>
       (rows ? requireIndex(rows[at], shape.size / shape.cols, 'row') * shape.cols : 0) + requireIndex(col, shape.cols),
   );
-  const values = newValues(shape.type, given.length);
+  const values = newValues(sumType(shape.type), given.length);
   for (let at = 0; at < given.length; at++) values[at] = requireValue(shape.type, given[at], indices[at]);
-  const sums = new WriteBuffer({ ...shape, isSparse: true });
-  sums.write({ ...wholeOf(shape), indices, values });
+  const sums = new WriteBuffer(withLayout({ ...shape, isSparse: true, isMean: false }));
+  sums.write({ ...wholeOf(shape), width: 1, indices, values });
   return sums.read().cells;
 }
 

@@ -1,13 +1,15 @@
-import { BLOCK_CELLS, intersect, quotient, type Range, type Shape, shiftRange } from './model.ts';
-import { copyInto, isZero, newValues, plus, stored, type Values, zerosLike } from './values.ts';
+import { intersect, type Range, type Shape, shiftRange } from './model.ts';
+import { addSums, copyValues, isZero, newValues, REMOVED, typeOf, type Values } from './values.ts';
 
 /** Part of a model, or of the writes to one, in memory. */
 export interface Cells extends Range {
-  /** Ascending. Without it there is a value for every cell of the range. */
+  /** The cells in each entry. */
+  readonly width: number;
+  /** The index of each entry's first cell, ascending. Without it there is a value for every cell of the range. */
   readonly indices?: Float64Array;
   readonly values: Values;
-  /** In writes: 1 where the value replaces the cell's instead of adding to it. */
-  readonly isSet?: Uint8Array;
+  /** For each value, 0 or one of `ADDED`, `SET` and `REMOVED`. */
+  readonly marks?: Uint8Array;
 }
 
 /** The net effect of any number of writes. */
@@ -17,24 +19,30 @@ export interface Writes {
   readonly cells: Cells;
 }
 
-export function emptyCells({ type, isSparse }: Shape, { start, end }: Range): Cells {
-  return isSparse
-    ? { start, end, indices: new Float64Array(), values: newValues(type, 0) }
-    : { start, end, values: newValues(type, end - start) };
+export function noCells({ type, entryCells }: Shape, { start, end }: Range): Cells {
+  return { start, end, width: entryCells, indices: new Float64Array(), values: newValues(type, 0) };
 }
 
-export function indexAt(cells: Cells, at: number): number {
-  return cells.indices ? cells.indices[at] : cells.start + at;
+export function entryCount({ values, width }: Cells): number {
+  return values.length / width;
+}
+
+/** The index of an entry's first cell. */
+export function indexAt(cells: Cells, entry: number): number {
+  return cells.indices ? cells.indices[entry] : cells.start + entry * cells.width;
 }
 
 export function indicesOf(cells: Cells): Float64Array {
-  return cells.indices ?? new Float64Array(cells.values.length).map((_, at) => cells.start + at);
+  if (cells.indices) return cells.indices;
+  const indices = new Float64Array(entryCount(cells));
+  for (let entry = 0; entry < indices.length; entry++) indices[entry] = cells.start + entry * cells.width;
+  return indices;
 }
 
 /** The first place whose index is `index` or more. */
-export function lowerBound(indices: ArrayLike<number>, index: number): number {
-  let low = 0;
-  for (let high = indices.length; low < high; ) {
+export function lowerBound(indices: Float64Array, index: number, from = 0, to: number = indices.length): number {
+  let low = from;
+  for (let high = to; low < high; ) {
     const middle = (low + high) >>> 1;
     if (indices[middle] < index) low = middle + 1;
     else high = middle;
@@ -42,161 +50,214 @@ export function lowerBound(indices: ArrayLike<number>, index: number): number {
   return low;
 }
 
-/** The cells within `range`, which must overlap them. They share memory with `cells`. */
+/** These entries, in the narrowest range that has them. They share memory with `cells`. */
+export function sliceEntries(cells: Cells, from: number, to: number): Cells {
+  const { width } = cells;
+  return {
+    start: from < to ? indexAt(cells, from) : cells.start,
+    end: from < to ? indexAt(cells, to - 1) + width : cells.start,
+    width,
+    indices: cells.indices?.subarray(from, to),
+    values: cells.values.subarray(from * width, to * width),
+    marks: cells.marks?.subarray(from * width, to * width),
+  };
+}
+
+/** The cells within `range`, which must overlap them and cut no entry. They share memory with `cells`. */
 export function clip(cells: Cells, range: Range): Cells {
   const { start, end } = intersect(cells, range);
-  const { indices } = cells;
-  const [from, to] = [start, end].map((index) => (indices ? lowerBound(indices, index) : index - cells.start));
-  return {
-    start,
-    end,
-    indices: indices?.subarray(from, to),
-    values: cells.values.subarray(from, to),
-    isSet: cells.isSet?.subarray(from, to),
-  };
+  const { indices, width } = cells;
+  const entryAt = (index: number): number => (indices ? lowerBound(indices, index) : (index - cells.start) / width);
+  return { ...sliceEntries(cells, entryAt(start), entryAt(end)), start, end };
 }
 
 export function shift(cells: Cells, by: number): Cells {
   return by === 0 ? cells : { ...cells, ...shiftRange(cells, by), indices: cells.indices?.map((index) => index + by) };
 }
 
-export function densify(cells: Cells): Cells {
-  const { start, end, indices, values } = cells;
-  if (!indices) return cells;
-  const all = zerosLike(values, end - start);
-  for (let at = 0; at < indices.length; at++) all[indices[at] - start] = values[at];
-  return { start, end, values: all };
-}
-
-/** A list of the cells that `keeps` accepts, by their places. */
-export function filterCells(cells: Cells, keeps: (at: number) => boolean): Cells {
-  const places: number[] = [];
-  for (let at = 0; at < cells.values.length; at++) if (keeps(at)) places.push(at);
-  const indices = new Float64Array(places.length);
-  const values = zerosLike(cells.values, places.length);
-  const { isSet } = cells;
-  for (let to = 0; to < places.length; to++) {
-    indices[to] = indexAt(cells, places[to]);
-    values[to] = cells.values[places[to]];
-  }
+/** Empty cells like these, for `count` entries. */
+function allocate(
+  like: Cells,
+  { start, end }: Range,
+  count: number,
+  hasMarks: boolean,
+): Required<Omit<Cells, 'marks'>> & Cells {
+  const { width } = like;
+  const marks = hasMarks ? new Uint8Array(count * width) : undefined;
   return {
-    start: cells.start,
-    end: cells.end,
-    indices,
-    values,
-    isSet: isSet && Uint8Array.from(places, (at) => isSet[at]),
+    start,
+    end,
+    width,
+    indices: new Float64Array(count),
+    values: newValues(typeOf(like.values), count * width),
+    marks,
   };
 }
 
-/** In the form that a model of this shape keeps. */
-export function inLayoutOf({ isSparse }: Shape, cells: Cells): Cells {
-  if (!isSparse) return densify(cells);
-  return cells.indices ? cells : filterCells(cells, (at) => !isZero(cells.values[at]));
+function copyEntries(target: Cells, to: number, source: Cells, from: number, count: number): void {
+  const { width } = source;
+  copyValues(target.values, to * width, source.values, from * width, count * width);
+  if (target.marks && source.marks)
+    for (let at = 0; at < count * width; at++) target.marks[to * width + at] = source.marks[from * width + at];
 }
 
-/** Joins ascending parts of `range`, each in the shape's layout. Whatever they leave out is zeros. */
-export function join(shape: Shape, { start, end }: Range, parts: readonly Cells[]): Cells {
-  if (parts.length === 1 && parts[0].start === start && parts[0].end === end) return parts[0];
-  const count = shape.isSparse ? parts.reduce((sum, part) => sum + part.values.length, 0) : end - start;
-  const indices = shape.isSparse ? new Float64Array(count) : undefined;
-  const values = newValues(shape.type, count);
-  let at = 0;
-  for (const part of parts) {
-    indices?.set(indicesOf(part), at);
-    copyInto(values, part.values, indices ? at : part.start - start);
-    at += part.values.length;
-  }
-  return { start, end, indices, values };
-}
-
-/** `base` with `part` in place of what it had in that range. */
-export function splice(shape: Shape, base: Cells, part: Cells): Cells {
-  const [before, after] = [
-    { start: base.start, end: part.start },
-    { start: part.end, end: base.end },
-  ].map((range) => (range.start < range.end ? [clip(base, range)] : []));
-  return join(shape, base, [...before, part, ...after]);
-}
-
-function union(a: Float64Array, b: Float64Array): Float64Array {
-  const all = new Float64Array(a.length + b.length);
+/** A list of the entries that `keeps` accepts, by their places. */
+export function filterEntries(cells: Cells, keeps: (entry: number) => boolean): Cells {
+  const kept = new Uint32Array(entryCount(cells));
   let count = 0;
-  for (let i = 0, j = 0; i < a.length || j < b.length; ) {
-    const next = j === b.length || (i < a.length && a[i] < b[j]) ? a[i] : b[j];
-    if (i < a.length && a[i] === next) i++;
-    if (j < b.length && b[j] === next) j++;
-    all[count++] = next;
-  }
-  return count === all.length ? all : all.slice(0, count);
-}
-
-/** A copy that lists `indices`, which must include those of `cells`. */
-function widen(cells: Cells, indices: Float64Array): Cells {
-  const own = indicesOf(cells);
-  const values = zerosLike(cells.values, indices.length);
-  for (let to = 0, from = 0; from < own.length; to++) if (indices[to] === own[from]) values[to] = cells.values[from++];
-  return { start: cells.start, end: cells.end, indices, values };
-}
-
-/** The same cells of each input, place by place: every cell if any input is dense, and otherwise those that any stores. */
-export function align(inputs: readonly Cells[]): readonly Cells[] {
-  if (inputs.length < 2) return inputs;
-  if (inputs.some((input) => !input.indices)) return inputs.map(densify);
-  const indices = inputs.map(indicesOf).reduce(union);
-  return inputs.map((input) => widen(input, indices));
-}
-
-/** `base` after writes that lie within its range. With `inPlace`, a dense `base` is itself changed. */
-export function applyWrites({ type }: Shape, base: Cells, { cleared, cells }: Writes, inPlace = false): Cells {
-  const result = base.indices
-    ? widenFor(withoutRanges(base, cleared), cells)
-    : { ...base, values: inPlace ? base.values : base.values.slice() };
-  const { indices, values } = result;
-  for (let at = 0, to = 0; at < cells.values.length; at++) {
-    const index = indexAt(cells, at);
-    if (indices) while (indices[to] < index) to++;
-    else to = index - base.start;
-    values[to] = stored(type, cells.isSet?.[at] ? cells.values[at] : plus(values[to], cells.values[at]), index);
+  for (let entry = 0; entry < kept.length; entry++) if (keeps(entry)) kept[count++] = entry;
+  const result = allocate(cells, cells, count, cells.marks !== undefined);
+  for (let to = 0; to < count; to++) {
+    result.indices[to] = indexAt(cells, kept[to]);
+    copyEntries(result, to, cells, kept[to], 1);
   }
   return result;
 }
 
-function widenFor(base: Cells, writes: Cells): Cells {
-  return widen(base, union(indicesOf(base), indicesOf(writes)));
+/** Copies cells to their places in `target`, which has every cell of a range around them. */
+export function scatter(target: Cells, { start, width, indices, values }: Cells): void {
+  if (!indices) copyValues(target.values, start - target.start, values);
+  else
+    for (let entry = 0; entry < indices.length; entry++)
+      copyValues(target.values, indices[entry] - target.start, values, entry * width, width);
 }
 
-function withoutRanges(cells: Cells, ranges: readonly Range[]): Cells {
-  if (ranges.length === 0) return cells;
-  let next = 0;
-  return filterCells(cells, (at) => {
-    const index = indexAt(cells, at);
-    while (next < ranges.length && ranges[next].end <= index) next++;
-    return next === ranges.length || index < ranges[next].start;
-  });
+/** With a value for every cell. Those that were left out are zeros. */
+export function densify(cells: Cells): Cells {
+  if (!cells.indices) return cells;
+  const { start, end, width } = cells;
+  const all = { start, end, width, values: newValues(typeOf(cells.values), end - start) };
+  scatter(all, cells);
+  return all;
 }
 
-/** The blocks that these indices fall in, each once. */
-export function blocksOf(indices: Iterable<number>): Set<number> {
-  const blocks = new Set<number>();
-  let last = -1;
-  for (const index of indices) {
-    const block = quotient(index, BLOCK_CELLS);
-    if (block !== last) blocks.add(block);
-    last = block;
+/** A vector's cells, in the form that a model of this shape keeps. */
+export function inLayoutOf({ isSparse, entryCells }: Shape, cells: Cells): Cells {
+  if (!isSparse) return { ...densify(cells), width: entryCells };
+  return cells.indices ? cells : filterEntries({ ...cells, width: 1 }, (at) => !isZero(cells.values[at]));
+}
+
+/** Joins ascending parts of `range`. */
+export function concat(shape: Shape, range: Range, parts: readonly Cells[]): Cells {
+  if (parts.length === 0) return noCells(shape, range);
+  const [first] = parts;
+  if (parts.length === 1 && (first.indices || first.values.length === range.end - range.start))
+    return { ...first, start: range.start, end: range.end };
+  const count = parts.reduce((sum, part) => sum + entryCount(part), 0);
+  const result = allocate(
+    first,
+    range,
+    count,
+    parts.some((part) => part.marks),
+  );
+  let at = 0;
+  for (const part of parts) {
+    result.indices.set(indicesOf(part), at);
+    copyEntries(result, at, part, 0, entryCount(part));
+    at += entryCount(part);
   }
-  return blocks;
+  return result;
 }
 
-/** The indices that writes change. */
-export function writtenIndices(cells: Cells): Float64Array {
-  return cells.indices ?? indicesOf(filterCells(cells, (at) => !isZero(cells.values[at]) || cells.isSet?.[at] === 1));
+export function union(a: Float64Array, b: Float64Array): Float64Array {
+  const all = new Float64Array(a.length + b.length);
+  let [count, i, j] = [0, 0, 0];
+  while (i < a.length && j < b.length) {
+    const next = Math.min(a[i], b[j]);
+    if (a[i] === next) i++;
+    if (b[j] === next) j++;
+    all[count++] = next;
+  }
+  const rest = i < a.length ? a.subarray(i) : b.subarray(j);
+  all.set(rest, count);
+  return all.subarray(0, count + rest.length);
 }
 
-/** The blocks in which any value differs. */
-export function changedBlocks(before: Cells, after: Cells): Set<number> {
-  const [a, b] = align([before, after]);
-  const blocks = new Set<number>();
-  for (let at = 0; at < a.values.length; at++)
-    if (a.values[at] !== b.values[at]) blocks.add(quotient(indexAt(a, at), BLOCK_CELLS));
-  return blocks;
+/** Lists `indices`, which include those of every source. Each entry is that of the last source to have it, or zeros. */
+function listing(indices: Float64Array, sources: readonly Cells[]): Cells {
+  const [first] = sources;
+  const result = {
+    ...allocate(
+      first,
+      first,
+      indices.length,
+      sources.some((source) => source.marks),
+    ),
+    indices,
+  };
+  for (const source of sources) {
+    const own = indicesOf(source);
+    for (let to = 0, from = 0; from < own.length; to++) {
+      if (indices[to] !== own[from]) continue;
+      result.marks?.fill(0, to * first.width, (to + 1) * first.width);
+      copyEntries(result, to, source, from++, 1);
+    }
+  }
+  return result;
+}
+
+/** The entries of both, which are of one range. Where both have an entry, it is that of `newer`. */
+export function overwrite(older: Cells, newer: Cells): Cells {
+  if (!newer.indices || older.values.length === 0) return newer;
+  if (newer.values.length === 0) return older;
+  if (older.indices) return listing(union(older.indices, newer.indices), [older, newer]);
+  const result = { ...older, values: older.values.slice() };
+  scatter(result, newer);
+  return result;
+}
+
+export function withoutRemoved(cells: Cells): Cells {
+  const { marks } = cells;
+  return marks ? filterEntries({ ...cells, marks: undefined }, (at) => marks[at] !== REMOVED) : cells;
+}
+
+/** The same cells of each vector, place by place: every cell if any is dense, and otherwise those that any stores. */
+export function align(inputs: readonly Cells[]): readonly Cells[] {
+  if (inputs.length < 2) return inputs;
+  if (inputs.some((input) => !input.indices)) return inputs.map(densify);
+  const indices = inputs.map(indicesOf).reduce(union);
+  return inputs.map((input) => listing(indices, [input]));
+}
+
+/** A test of ascending indices, for whether each lies in one of these ascending ranges. */
+export function inRanges(ranges: readonly Range[]): (index: number) => boolean {
+  let next = 0;
+  return (index) => {
+    while (next < ranges.length && ranges[next].end <= index) next++;
+    return next < ranges.length && index >= ranges[next].start;
+  };
+}
+
+/** A copy of a range of a model, after writes that lie within it. */
+export function applyWrites({ type }: Shape, base: Cells, { cleared, cells }: Writes): Cells {
+  const { width } = cells;
+  if (!base.indices) {
+    const values = base.values.slice();
+    if (!cells.indices) addSums(type, values, cells.start - base.start, cells, 0, cells.values.length, cells.start);
+    else
+      for (const [entry, index] of cells.indices.entries())
+        addSums(type, values, index - base.start, cells, entry * width, width, index);
+    return { ...base, values };
+  }
+  const isCleared = inRanges(cleared);
+  const kept = cleared.length > 0 ? filterEntries(base, (at) => !isCleared(indexAt(base, at))) : base;
+  const written = indicesOf(cells);
+  const result = listing(union(indicesOf(kept), written), [kept]);
+  for (let from = 0, to = 0; from < written.length; from++) {
+    while (indexAt(result, to) < written[from]) to++;
+    addSums(type, result.values, to, cells, from, 1, written[from]);
+  }
+  return result;
+}
+
+/** How many blocks have any of these entries. */
+export function blockCount({ blockCells }: Shape, { start, end, indices }: Cells): number {
+  if (!indices) return Math.ceil((end - start + (start % blockCells)) / blockCells);
+  let count = 0;
+  for (let entry = 0, blockEnd = 0; entry < indices.length; entry++) {
+    if (indices[entry] < blockEnd) continue;
+    blockEnd = indices[entry] - (indices[entry] % blockCells) + blockCells;
+    count++;
+  }
+  return count;
 }

@@ -1,17 +1,19 @@
 import { HANDLE, type HandleFacts } from '../../closures/closure.ts';
 import type { HandleState } from '../shards/protocol.ts';
 import type { Cells } from './cells.ts';
+import { type Initializer, requireFits } from './initializer.ts';
 import type { CellType, Consistency, Model, Range } from './model.ts';
 import type { Reduction, Transform } from './operations.ts';
-import { type CellArray, type CellValue, requireFactor, requireValue, toCellArray, type Values } from './values.ts';
+import { type CellArray, type CellValue, requireFactor, requireValue, type Values } from './values.ts';
 import type { WriteBuffer } from './write-buffer.ts';
 
 /** A model as the driver or a task has it. Each method throws if the model was destroyed. @internal */
 export interface ModelAccess {
   readonly model: Model;
-  /** Where the next `count` values are to be written. */
-  buffer(count: number): WriteBuffer;
-  read(indices: Float64Array): Promise<Values>;
+  /** Where the next `count` values are to be written. They are `byKey` unless they are for a whole vector. */
+  buffer(count: number, byKey: boolean): WriteBuffer;
+  /** A copy of `length` cells from each index. `length` is 1, or that of the entries that the indices start. */
+  read(indices: Float64Array, length: number): Promise<Values>;
   /** The cells are shared, so `copy` must take what it needs of them. */
   readRange<R>(range: Range, copy: (cells: Cells) => R): Promise<R>;
   flush(): Promise<void>;
@@ -25,6 +27,9 @@ export interface DriverAccess extends ModelAccess {
   duplicate(): DriverAccess;
   transform(transform: Transform, target: Window, sources: readonly Window[], f?: unknown): Promise<void>;
   reduce(reduction: Reduction, sources: readonly Window[], aggregation?: Aggregation): Promise<unknown>;
+  update(vectors: readonly Window[], f: unknown): Promise<unknown[]>;
+  /** The vector's cells as they are at the first step, in ascending parts under its own indices. They are shared. */
+  slices(window: Window): AsyncGenerator<Cells>;
   save(window: Window, path: string): Promise<void>;
   load(window: Window, path: string): Promise<void>;
   destroy(): Promise<void>;
@@ -57,8 +62,8 @@ export interface StoredCells<T extends CellType = 'float64'> {
 export type Pulled<T extends CellType, Sparse extends boolean> = Sparse extends true ? StoredCells<T> : CellArray<T>;
 
 /** A copy of `cells` as a vector that starts where they do. @internal */
-export function toPulled<T extends CellType, Sparse extends boolean>(type: T, cells: Cells): Pulled<T, Sparse> {
-  const values = toCellArray(type, cells.values);
+export function toPulled<T extends CellType, Sparse extends boolean>(cells: Cells): Pulled<T, Sparse> {
+  const values = cells.values.slice();
   const indices = cells.indices?.map((index) => index - cells.start);
   return (indices ? { indices, values } : values) as Pulled<T, Sparse>;
 }
@@ -103,7 +108,7 @@ export class ModelHandle<T extends CellType, Sparse extends boolean> {
     this.#window.access.inDriver('fill');
     const checked = requireValue(this.type, value);
     if (Number(checked) !== 0) this.#requireDense(`fill(${value})`);
-    return this.transform({ kind: 'fill', value: checked }, []);
+    return this.#initialize({ kind: 'fill', value: checked });
   }
 
   /** Driver only. Draws from `min` up to, and not including, `max`; an integer model rounds down. */
@@ -112,7 +117,7 @@ export class ModelHandle<T extends CellType, Sparse extends boolean> {
     this.#requireDense('randomUniform');
     if (requireFactor('min', min) > requireFactor('max', max))
       throw new RangeError(`randomUniform takes min and then max, not ${min} and ${max}`);
-    return this.transform({ kind: 'randomUniform', min: Number(min), max: Number(max), seed }, []);
+    return this.#initialize({ kind: 'randomUniform', min: Number(min), max: Number(max), seed });
   }
 
   /** Driver only. An integer model rounds to the nearest. */
@@ -121,7 +126,7 @@ export class ModelHandle<T extends CellType, Sparse extends boolean> {
     this.#requireDense('randomNormal');
     requireFactor('the mean', mean);
     if (requireFactor('sd', sd) < 0) throw new RangeError(`a standard deviation cannot be negative, as ${sd} is`);
-    return this.transform({ kind: 'randomNormal', mean: Number(mean), sd: Number(sd), seed }, []);
+    return this.#initialize({ kind: 'randomNormal', mean: Number(mean), sd: Number(sd), seed });
   }
 
   /** Driver only. Writes NumPy's `.npy` format, or `.npz` for a sparse model, in place of any file at `path`. */
@@ -151,6 +156,11 @@ export class ModelHandle<T extends CellType, Sparse extends boolean> {
       .inDriver(transform.kind)
       .transform(transform, this.#window, sources, f)
       .then(() => this);
+  }
+
+  #initialize(initializer: Initializer): Promise<this> {
+    requireFits(this.type, initializer);
+    return this.transform(initializer, []);
   }
 
   #requireDense(call: string): void {

@@ -1,11 +1,15 @@
 import { requireInteger, show } from '../../base/errors.ts';
 
-/** Cells in one block. On DynamoDB a block is an item, and an update of all its cells must fit in one expression. */
-export const BLOCK_CELLS = 200;
-/** The driver holds a model of up to this many stored cells. A larger one is worked on by tasks. */
+/** The driver holds a model of up to this many stored cells in memory. A larger one is worked on by tasks. */
 export const DRIVER_CELLS: number = 2 ** 20;
-/** One task's share of a large model: a whole number of blocks. */
-export const SHARD_CELLS = 500_000;
+/** About one task's share of a psFunc, and the most cells in one stored segment. */
+const SHARD_CELLS = 500_000;
+/** An update of all of an item's cells must fit in one DynamoDB expression. */
+const MAX_BLOCK_CELLS = 200;
+/** An item of this many cells is under 1 KB, so it is written for one unit. */
+const CHEAP_BLOCK_CELLS = 50;
+/** A longer row is used like a vector, a few cells at a time, and is not stored in entries of many. */
+const MAX_NARROW_COLS = 4096;
 const MAX_DENSE_CELLS = 2 ** 32;
 const MAX_NAME_LENGTH = 1000;
 
@@ -35,21 +39,32 @@ export interface VectorOptions<T extends CellType = CellType, Sparse extends boo
 
 export interface MatrixOptions<T extends CellType = CellType, Sparse extends boolean = boolean>
   extends VectorOptions<T, Sparse> {
-  /** A hint, accepted for code ported from Angel. Cells are always stored row by row. */
+  /** Accepted for code ported from Angel, where it shares a matrix among servers. There are none, so it does nothing. */
   readonly rowsInBlock?: number;
-  /** A hint, like `rowsInBlock`. */
+  /** Like `rowsInBlock`. */
   readonly colsInBlock?: number;
 }
 
-/** All that is fixed about a model. Its cells are numbered row by row, and a vector is one row. */
-export interface Shape {
+/** What the job chose for a model. Its cells are numbered row by row, and a vector is one row. */
+export interface Definition {
   readonly isMatrix: boolean;
   readonly size: number;
   readonly cols: number;
   readonly type: CellType;
   readonly isSparse: boolean;
   readonly isImmediate: boolean;
-  readonly isMean?: boolean;
+  readonly isMean: boolean;
+}
+
+/** All that is fixed about a model. */
+export interface Shape extends Definition {
+  /**
+   * An entry is what is looked up, buffered and stored as one, under the index of its first cell. It is a row of a
+   * dense matrix, or an equal part of a long row. For any other model it is one cell.
+   */
+  readonly entryCells: number;
+  /** A block is one item of the table: a whole number of entries. */
+  readonly blockCells: number;
 }
 
 export interface Model extends Shape {
@@ -83,8 +98,26 @@ export function quotient(index: number, unit: number): number {
   return (index - (index % unit)) / unit;
 }
 
-export function blockRange(block: number): Range {
-  return { start: block * BLOCK_CELLS, end: (block + 1) * BLOCK_CELLS };
+export function withLayout(definition: Definition): Shape {
+  const { isMatrix, size, cols, type, isSparse, isImmediate, isMean } = definition;
+  let rowPart = isMatrix && cols <= MAX_NARROW_COLS ? Math.min(cols, MAX_BLOCK_CELLS) : 1;
+  while (cols % rowPart !== 0) rowPart--;
+  const blockCells = rowPart * Math.max(1, Math.floor(CHEAP_BLOCK_CELLS / rowPart));
+  return { isMatrix, size, cols, type, isSparse, isImmediate, isMean, entryCells: isSparse ? 1 : rowPart, blockCells };
+}
+
+/** The shape of a vector like one of the model's rows. */
+export function rowShape(shape: Shape): Shape {
+  return withLayout({ ...shape, isMatrix: false, size: shape.cols });
+}
+
+/** A whole number of blocks. */
+export function shardCells({ blockCells }: Shape): number {
+  return SHARD_CELLS - (SHARD_CELLS % blockCells);
+}
+
+export function shardsOf(shape: Shape): Range[] {
+  return cutEvery(wholeOf(shape), shardCells(shape));
 }
 
 /** Cuts a range at every multiple of `unit`. */
@@ -133,5 +166,5 @@ export function shapeOf(rows: number | undefined, cols: number, options: MatrixO
     throw new RangeError(
       `merge: "mean" gives fractions, which an ${type} model cannot hold; use "float32" or "float64"`,
     );
-  return { isMatrix, size, cols, isSparse, type, isImmediate, ...(isMean && { isMean }) };
+  return withLayout({ isMatrix, size, cols, type, isSparse, isImmediate, isMean });
 }

@@ -1,16 +1,33 @@
-import { type Random, seededRandom } from '../../base/random.ts';
-import { align, type Cells, emptyCells, indexAt, inLayoutOf } from './cells.ts';
-import type { Range, Shape } from './model.ts';
-import { isZero, LIMITS, MIN_MAGNITUDE, newValues, plus, requireValue, type Scalar, scaled, stored } from './values.ts';
+import { align, type Cells, indexAt, inLayoutOf, noCells } from './cells.ts';
+import { compileInitializer, type Initializer } from './initializer.ts';
+import type { CellType, Range, Shape } from './model.ts';
+import {
+  isZero,
+  LIMITS,
+  MIN_MAGNITUDE,
+  newValues,
+  plus,
+  requireStorable,
+  requireValue,
+  type Scalar,
+  scaled,
+  stored,
+  typeOf,
+  type Values,
+} from './values.ts';
 
 /** What psFuncs and reductions do to one part of a model, in the driver or in a task. Indices are the vector's own. */
 
-export type Transform =
-  | { readonly kind: 'fill'; readonly value: Scalar }
-  | { readonly kind: 'randomUniform'; readonly min: number; readonly max: number; readonly seed: number }
-  | { readonly kind: 'randomNormal'; readonly mean: number; readonly sd: number; readonly seed: number }
+/** A function of each cell of one or two vectors. */
+type Formula =
   | { readonly kind: 'scale' | 'axpy'; readonly a: Scalar }
   | { readonly kind: 'copyFrom' | 'map' | 'mapWithIndex' | 'zipMap' };
+
+export type Transform = Initializer | Formula;
+
+export function isInitializer(transform: Transform): transform is Initializer {
+  return transform.kind === 'fill' || transform.kind === 'randomUniform' || transform.kind === 'randomNormal';
+}
 
 export type Reduction = 'sum' | 'min' | 'max' | 'nnz' | 'norm' | 'dot' | 'aggregate';
 
@@ -21,45 +38,24 @@ export interface PsFunc {
   readonly zero?: unknown;
 }
 
+const SMALLEST_FLOAT32 = 2 ** -149;
+
 type Call = (a: unknown, b?: unknown) => unknown;
 
-function normal(random: Random): number {
-  return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
-}
-
 /** The new value for each place of the aligned inputs. */
-function formula(
-  transform: Transform,
-  { type }: Shape,
-  cells: Cells,
-  inputs: readonly Cells[],
-  f: Call,
-): (at: number) => unknown {
+function valuesOf(formula: Formula, type: CellType, inputs: readonly Cells[], f: Call): (at: number) => unknown {
   const [x, y] = inputs.map((input) => input.values);
-  const isWhole = type === 'int32' || type === 'int64';
-  switch (transform.kind) {
-    case 'fill':
-      return () => transform.value;
-    case 'randomUniform': {
-      const { min, max, seed } = transform;
-      const random = seededRandom(seed, cells.start);
-      return () => (isWhole ? Math.floor(min + (max - min) * random()) : min + (max - min) * random());
-    }
-    case 'randomNormal': {
-      const { mean, sd, seed } = transform;
-      const random = seededRandom(seed, cells.start);
-      return () => (isWhole ? Math.round(mean + sd * normal(random)) : mean + sd * normal(random));
-    }
+  switch (formula.kind) {
     case 'scale':
-      return (at) => scaled(type, transform.a, x[at]);
+      return (at) => scaled(type, formula.a, x[at]);
     case 'axpy':
-      return (at) => plus(x[at], requireValue(type, scaled(type, transform.a, y[at]), indexAt(cells, at)));
+      return (at) => plus(x[at], requireValue(type, scaled(type, formula.a, y[at]), indexAt(inputs[0], at)));
     case 'copyFrom':
       return (at) => x[at];
     case 'map':
       return (at) => f(x[at]);
     case 'mapWithIndex':
-      return (at) => f(x[at], indexAt(cells, at));
+      return (at) => f(x[at], indexAt(inputs[0], at));
     case 'zipMap':
       return (at) => f(x[at], y[at]);
   }
@@ -69,42 +65,63 @@ function formula(
  * What an optimizer does every iteration, in a loop without calls. It stops at the first result that needs a closer
  * look, and returns how many it has written.
  */
-function linearPrefix(transform: Transform, inputs: readonly Cells[], out: Float64Array): number {
-  if (transform.kind === 'fill') return out.fill(stored('float64', transform.value, 0) as number).length;
+function linearPrefix(formula: Formula, type: CellType, inputs: readonly Cells[], out: Values): number {
   const [x, y = x] = inputs.map((input) => input.values);
-  if (!(x instanceof Float64Array && y instanceof Float64Array)) return 0;
-  if (transform.kind !== 'axpy' && transform.kind !== 'scale' && transform.kind !== 'copyFrom') return 0;
-  const own = transform.kind === 'axpy' ? 1 : 0;
-  const a = 'a' in transform ? Number(transform.a) : 1;
-  const limit = LIMITS.float64;
+  if (!type.startsWith('float') || x instanceof BigInt64Array || y instanceof BigInt64Array) return 0;
+  if (formula.kind !== 'axpy' && formula.kind !== 'scale' && formula.kind !== 'copyFrom') return 0;
+  const own = formula.kind === 'axpy' ? 1 : 0;
+  const a = 'a' in formula ? Number(formula.a) : 1;
+  const limit = LIMITS[type];
+  const tiny = type === 'float32' ? SMALLEST_FLOAT32 : MIN_MAGNITUDE;
   for (let at = 0; at < out.length; at++) {
-    const value = own * (x as Float64Array)[at] + a * (y as Float64Array)[at];
+    const value = own * (x[at] as number) + a * (y[at] as number);
     const size = Math.abs(value);
     if (!(size <= limit)) return at;
-    out[at] = size < MIN_MAGNITUDE ? 0 : value;
+    out[at] = size < tiny ? 0 : value;
   }
   return out.length;
 }
 
-/** New cells for `range` of a model of the `target` shape. The inputs are left as they are. */
+/** New cells for `part` of a vector of a model of the `target` shape. The sources are left as they are. */
 export function transformCells(
   transform: Transform,
   target: Shape,
-  range: Range,
+  { start, end }: Range,
   sources: readonly Cells[],
   psFunc?: PsFunc,
 ): Cells {
-  const inputs = align(sources);
-  const cells = inputs[0] ?? emptyCells(target, range);
-  const valueAt = formula(transform, target, cells, inputs, psFunc?.f as Call);
   const { type } = target;
-  const values = newValues(type, cells.values.length);
-  const done = type === 'float64' ? linearPrefix(transform, inputs, values as Float64Array) : 0;
-  for (let at = done; at < values.length; at++) {
-    const index = indexAt(cells, at);
+  if (isInitializer(transform)) {
+    if (target.isSparse) return noCells(target, { start, end });
+    const values = newValues(type, end - start);
+    compileInitializer(type, transform)(values, 0, start, values.length);
+    return { start, end, width: target.entryCells, values };
+  }
+  const inputs = align(sources).map((input) => ({ ...input, width: 1 }));
+  const valueAt = valuesOf(transform, type, inputs, psFunc?.f as Call);
+  const values = newValues(type, inputs[0].values.length);
+  for (let at = linearPrefix(transform, type, inputs, values); at < values.length; at++) {
+    const index = indexAt(inputs[0], at);
     values[at] = stored(type, requireValue(type, valueAt(at), index), index);
   }
-  return inLayoutOf(target, { start: range.start, end: range.end, indices: cells.indices, values });
+  return inLayoutOf(target, { start, end, width: 1, indices: inputs[0].indices, values });
+}
+
+/** Calls the function of `ctx.ps.update` on copies of one part of each dense vector. */
+export async function updateCells(
+  sources: readonly Cells[],
+  { f }: PsFunc,
+): Promise<{ cells: Cells[]; result: unknown }> {
+  const cells = sources.map((source) => ({ ...source, values: source.values.slice() }));
+  const { start } = sources[0];
+  const slices = cells.map(({ values }) => values);
+  const result = await (f as Call)(slices, start);
+  for (const [at, { values }] of cells.entries()) {
+    if (slices[at] !== values)
+      throw new TypeError('update keeps only changes made in place; write to a slice, or use its set');
+    requireStorable(typeOf(values), values, start);
+  }
+  return { cells, result };
 }
 
 /** A partial result, in an array that is empty when there is none. */

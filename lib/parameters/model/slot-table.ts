@@ -1,6 +1,6 @@
 import { mix32 } from '../../base/random.ts';
 
-const FIRST_CAPACITY = 16;
+const FIRST_CAPACITY = 8;
 
 /** Numbers indices of up to 2^53 in the order that they come. A `Map` is several times slower, and ends at 2^24. */
 export class SlotTable {
@@ -10,14 +10,23 @@ export class SlotTable {
   /** Open addressing. Each entry is a slot plus one, or 0. */
   private buckets = new Int32Array(2 * FIRST_CAPACITY);
 
+  get bytes(): number {
+    return this.indices.byteLength + this.buckets.byteLength;
+  }
+
   /** The index's newest slot, or -1. */
   find(index: number): number {
     return this.buckets[this.bucketOf(index)] - 1;
   }
 
+  findOrAdd(index: number): number {
+    const slot = this.find(index);
+    return slot < 0 ? this.add(index) : slot;
+  }
+
   /** Gives the index a new slot, in place of any that it had. */
   add(index: number): number {
-    if (this.count === this.indices.length) this.grow();
+    this.reserve(this.count + 1);
     this.indices[this.count] = index;
     this.buckets[this.bucketOf(index)] = ++this.count;
     return this.count - 1;
@@ -31,11 +40,13 @@ export class SlotTable {
     return bucket;
   }
 
-  private grow(): void {
+  /** Makes room for this many slots in all. */
+  reserve(count: number): void {
     const old = this.indices;
-    this.indices = new Float64Array(2 * old.length);
+    if (count <= old.length) return;
+    this.indices = new Float64Array(2 ** Math.ceil(Math.log2(count)));
     this.indices.set(old);
-    this.buckets = new Int32Array(4 * old.length);
-    for (let slot = 0; slot < old.length; slot++) this.buckets[this.bucketOf(old[slot])] = slot + 1;
+    this.buckets = new Int32Array(2 * this.indices.length);
+    for (let slot = 0; slot < this.count; slot++) this.buckets[this.bucketOf(old[slot])] = slot + 1;
   }
 }

@@ -5,8 +5,8 @@ import type { CellType } from './model.ts';
 
 export type Scalar = number | bigint;
 
-/** The engine works in doubles, which hold every `float32` and `int32`, and in bigints for `int64`. */
-export type Values = (Float64Array | BigInt64Array) & { [at: number]: Scalar };
+/** A model's cells are in the array of its type. Sums on their way to it are in that of `sumType`. */
+export type Values = CellArray<CellType> & { [at: number]: Scalar };
 
 export type CellValue<T extends CellType> = T extends 'int64' ? bigint : number;
 
@@ -36,22 +36,68 @@ const HOLDS: Readonly<Record<CellType, string>> = {
   int64: 'an int64 model takes whole numbers from -2^63 to 2^63 - 1',
 };
 
+const ARRAYS = { float64: Float64Array, float32: Float32Array, int32: Int32Array, int64: BigInt64Array } as const;
+
+/** Marks a cell that a task added to, which a mean must know even if what it added is 0. */
+export const ADDED = 1;
+/** Marks a written value that replaces the cell's. */
+export const SET = 2;
+/** Marks a cell of a sparse model that is no longer stored. Its value is 0. */
+export const REMOVED = 3;
+
 export function newValues(type: CellType, length: number): Values {
-  return type === 'int64' ? new BigInt64Array(length) : new Float64Array(length);
+  return new ARRAYS[type](length);
 }
 
-export function zerosLike(values: Values, length: number): Values {
-  return newValues(values instanceof BigInt64Array ? 'int64' : 'float64', length);
+/** Doubles hold every `float32` and `int32`, with room for their sums. */
+export function sumType(type: CellType): CellType {
+  return type === 'int64' ? type : 'float64';
 }
 
-export function copyInto(target: Values, source: Values, at: number): void {
-  (target as Float64Array).set(source as Float64Array, at);
+export function typeOf(values: Values): CellType {
+  if (values instanceof Float64Array) return 'float64';
+  return values instanceof Float32Array ? 'float32' : values instanceof Int32Array ? 'int32' : 'int64';
 }
 
-/** A copy, in the array that users get. */
-export function toCellArray<T extends CellType>(type: T, values: Values): CellArray<T> {
-  if (type === 'float32') return new Float32Array(values as Float64Array) as CellArray<T>;
-  return (type === 'int32' ? new Int32Array(values as Float64Array) : values.slice()) as CellArray<T>;
+export function bytesPerCell(type: CellType): number {
+  return ARRAYS[type].BYTES_PER_ELEMENT;
+}
+
+export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, byteLength);
+}
+
+/** Shares the bytes' memory if they are aligned. */
+export function valuesIn(type: CellType, bytes: Uint8Array): Values {
+  const size = bytesPerCell(type);
+  const { buffer, byteOffset } = bytes.byteOffset % size === 0 ? bytes : new Uint8Array(bytes);
+  return new ARRAYS[type](buffer as ArrayBuffer, byteOffset, bytes.length / size);
+}
+
+export function copyValues(target: Values, to: number, source: Values, from = 0, count: number = source.length): void {
+  // Making a view costs more than copying a short run does.
+  if (count > 256) (target as Float64Array).set(source.subarray(from, from + count) as Float64Array, to);
+  // The same loop three times, since V8 makes one that has seen a single kind of array several times faster.
+  else if (target instanceof Float64Array && source instanceof Float64Array)
+    for (let at = 0; at < count; at++) target[to + at] = source[from + at];
+  else if (target instanceof Float32Array && source instanceof Float32Array)
+    for (let at = 0; at < count; at++) target[to + at] = source[from + at];
+  else for (let at = 0; at < count; at++) target[to + at] = source[from + at];
+}
+
+/** `target += scale * source`, for `count` cells. The loop is repeated for the same reason as in `copyValues`. */
+export function addScaled(
+  target: Float64Array | Float32Array,
+  to: number,
+  source: ArrayLike<number>,
+  from: number,
+  count: number,
+  scale: number,
+): void {
+  if (target instanceof Float32Array) for (let at = 0; at < count; at++) target[to + at] += scale * source[from + at];
+  else if (source instanceof Float32Array)
+    for (let at = 0; at < count; at++) target[to + at] += scale * source[from + at];
+  else for (let at = 0; at < count; at++) target[to + at] += scale * source[from + at];
 }
 
 export function isZero(value: Scalar): boolean {
@@ -112,6 +158,41 @@ export function stored(type: CellType, value: Scalar, index: number): Scalar {
   }
   const remedy = { int32: 'use "int64"', float32: 'use "float64"' }[type as string] ?? 'push smaller values';
   throw new RangeError(`the sum at index ${index}, ${show(value)}, overflows a model of type ${type}; ${remedy}`);
+}
+
+/** Adds `count` sums to the cells from `target[to]`, the first of which has this `index`, or sets those marked so. */
+export function addSums(
+  type: CellType,
+  target: Values,
+  to: number,
+  { values, marks }: { readonly values: Values; readonly marks?: Uint8Array },
+  from: number,
+  count: number,
+  index: number,
+): void {
+  let at = 0;
+  if (!marks && type === 'float32') {
+    for (; at < count; at++) {
+      const sum = (target[to + at] as number) + (values[from + at] as number);
+      if (!(Math.abs(sum) <= FLOAT32_MAX)) break;
+      target[to + at] = Math.fround(sum) + 0;
+    }
+  }
+  for (; at < count; at++) {
+    const value = values[from + at];
+    target[to + at] = stored(type, marks?.[from + at] === SET ? value : plus(target[to + at], value), index + at);
+  }
+}
+
+/** Checks values that the job's code has written into a model's own array, the first of which has this `index`. */
+export function requireStorable(type: CellType, values: Values, index: number): void {
+  if (type === 'int32' || type === 'int64') return;
+  const limit = LIMITS[type];
+  for (let at = 0; at < values.length; at++) {
+    const size = Math.abs(values[at] as number);
+    if (!(size <= limit)) requireValue(type, values[at], index + at);
+    if (size < MIN_MAGNITUDE) values[at] = 0;
+  }
 }
 
 export function requireList(name: string, list: unknown): asserts list is ArrayLike<unknown> {

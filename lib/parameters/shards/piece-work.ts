@@ -1,80 +1,119 @@
-import { applyWrites, blocksOf, type Cells, changedBlocks, shift, splice, writtenIndices } from '../model/cells.ts';
-import { type Model, type Range, shiftRange } from '../model/model.ts';
-import { type PsFunc, type Reduction, reduceCells, type Transform, transformCells } from '../model/operations.ts';
+import type { Scratch } from '../../storage/scratch.ts';
+import { blockCount, type Cells, indicesOf, shift, union } from '../model/cells.ts';
+import { type Range, type Shape, shiftRange } from '../model/model.ts';
+import {
+  type PsFunc,
+  type Reduction,
+  reduceCells,
+  type Transform,
+  transformCells,
+  updateCells,
+} from '../model/operations.ts';
+import { bytesOf, SET, type Values } from '../model/values.ts';
+import { combine, newLayer } from './landing.ts';
 import type { Operand, Piece } from './pieces.ts';
-import { type SegmentReader, storeCells } from './segments.ts';
-import type { BlockStore } from './table.ts';
+import type { SegmentReader } from './segment-reader.ts';
+import { asLayer, cutIntoSegments, type Segment, storeSegments } from './segments.ts';
+import type { BlockStore, TablePlace } from './table.ts';
+import { segmentsOf } from './version.ts';
+import { gather, readLayers, readRange } from './version-reading.ts';
 
 /**
- * What a task does with its piece. It reads versions, which never change, and a new version is its output. So an
- * attempt that dies half way, or runs twice, leaves nothing for another to trip on.
+ * What the driver does with a small model, and each task with its piece of a large one. It reads versions, which never
+ * change, and new segments are its output. So an attempt that dies half way, or runs twice, leaves nothing to trip on.
  */
 export type Work =
-  /** The operands are the target and then the sources. */
-  | { readonly kind: 'transform'; readonly transform: Transform }
+  /** The operands are the sources. The result is for the vector at `offset` of a model of the `target` shape. */
+  | { readonly kind: 'transform'; readonly transform: Transform; readonly target: Shape; readonly offset: number }
+  | { readonly kind: 'update' }
   | { readonly kind: 'reduce'; readonly reduction: Reduction }
-  /** The operands are a version and writes to it. With an `epoch`, the result is published too. */
-  | { readonly kind: 'land'; readonly epoch?: number }
-  /** The operands are a version, the one that is published, and `"immediate"` writes that were sent since. */
-  | { readonly kind: 'publish'; readonly epoch: number };
+  /** Applies the one input to the one operand, and merges the result with its last `merged` layers. */
+  | { readonly kind: 'land'; readonly merged: number }
+  /** Takes the table from the first operand to the second. */
+  | { readonly kind: 'publish'; readonly place: TablePlace; readonly epoch: number };
+
+export interface PieceResult {
+  /** New segments for each model that the work changes. */
+  readonly layers: readonly (readonly Segment[])[];
+  /** A reduction's partial result if there is one, what an update's function returned, or how many blocks were written to. */
+  readonly values: readonly unknown[];
+}
 
 /** The operands' cells in one part of the vectors, under the vectors' own indices. */
 export function readOperands(reader: SegmentReader, operands: readonly Operand[], part: Range): Promise<Cells[]> {
   return Promise.all(
-    operands.map(async ({ model, offset, segments }) =>
-      shift(await reader.range(model, segments, shiftRange(part, offset)), -offset),
+    operands.map(async ({ shape, offset, version }) =>
+      shift(await readRange(reader, shape, version, shiftRange(part, offset)), -offset),
     ),
   );
 }
 
-/** A block that took `"immediate"` writes is published even if they cancel out: they may have reached it in part. */
-function publish(
-  blocks: BlockStore,
-  model: Model,
-  epoch: number,
-  before: Cells,
-  after: Cells,
-  sent: readonly Cells[],
-): Promise<void> {
-  const changed = changedBlocks(before, after);
-  if (model.isImmediate)
-    for (const cells of sent) for (const block of blocksOf(writtenIndices(cells))) changed.add(block);
-  return blocks.publish(model, epoch, [...changed], before, after);
-}
-
-/** Resolves to the piece's new segments, or to its partial result. */
+/** The new segments of its result are held in memory. */
 export async function workOn(
   work: Work,
-  piece: Piece,
+  { part, operands, inputs = [] }: Piece,
   reader: SegmentReader,
   blocks: BlockStore | undefined,
   psFunc?: PsFunc,
-): Promise<unknown[]> {
-  const { part, operands } = piece;
-  const [{ model, offset, segments }, ...others] = operands;
-  const range = { start: piece.start, end: piece.end };
-  const current = (): Promise<Cells> => reader.range(model, segments, range);
+): Promise<PieceResult> {
   switch (work.kind) {
     case 'reduce':
-      return reduceCells(work.reduction, await readOperands(reader, operands, part), psFunc);
+      return { layers: [], values: reduceCells(work.reduction, await readOperands(reader, operands, part), psFunc) };
     case 'transform': {
-      const sources = await readOperands(reader, others, part);
-      const cells = shift(transformCells(work.transform, model, part, sources, psFunc), offset);
-      const isWhole = cells.start === range.start && cells.end === range.end;
-      return storeCells(reader.scratch, isWhole ? cells : splice(model, await current(), cells));
+      const { transform, target, offset } = work;
+      const cells = transformCells(transform, target, part, await readOperands(reader, operands, part), psFunc);
+      return { layers: [segmentsFor(target, offset, cells)], values: [] };
+    }
+    case 'update': {
+      const before = await readOperands(reader, operands, part);
+      const { cells, result } = await updateCells(before, psFunc as PsFunc);
+      const layers = operands.map(({ shape, offset, version }, at) => {
+        const [only, ...others] = segmentsOf(version);
+        const isAlone = !shape.isMatrix && others.length === 0 && only?.count === part.end - part.start;
+        const isKept =
+          isAlone && only.start === part.start && only.end === part.end && isSame(before[at].values, cells[at].values);
+        return isKept ? [only] : segmentsFor(shape, offset, cells[at]);
+      });
+      return { layers, values: [result] };
     }
     case 'land': {
-      const [before, writes] = await Promise.all([current(), reader.combine(model, others[0].segments, range)]);
-      const after = applyWrites(model, before, writes);
-      if (blocks && work.epoch !== undefined) await publish(blocks, model, work.epoch, before, after, [writes.cells]);
-      return storeCells(reader.scratch, after);
+      const [{ shape, version }] = operands;
+      const writes = await combine(reader, shape, inputs[0], part);
+      const cells = await newLayer(reader, shape, version, work.merged, writes);
+      return { layers: [cutIntoSegments(shape, cells)], values: [blockCount(shape, writes.cells)] };
     }
     case 'publish': {
-      if (!blocks) return [];
-      const [after, before] = await Promise.all([current(), reader.range(model, others[0].segments, range)]);
-      const sent = await Promise.all(others[1].segments.map((segment) => reader.load(model, segment)));
-      await publish(blocks, model, work.epoch, before, after, sent);
-      return [];
+      const [{ shape }] = operands;
+      const width = shape.entryCells;
+      let indices: Float64Array = new Float64Array();
+      for (const layer of inputs) indices = union(indices, indicesOf(await readLayers(reader, shape, [layer], part)));
+      const [before, after] = await Promise.all(
+        operands.map(({ version }) => gather(reader, shape, version, indices, width)),
+      );
+      await blocks?.publish(work.place, work.epoch, { ...part, width, indices, values: after }, before);
+      return { layers: [], values: [] };
     }
   }
+}
+
+export async function storeResult(scratch: Scratch, { layers, values }: PieceResult): Promise<PieceResult> {
+  return { layers: await Promise.all(layers.map((layer) => storeSegments(scratch, layer))), values };
+}
+
+/** The results of one or more pieces, in order, as that of one. */
+export function joinResults(results: readonly PieceResult[]): PieceResult {
+  return {
+    layers: results[0].layers.map((_, at) => results.flatMap(({ layers }) => layers[at])),
+    values: results.flatMap(({ values }) => values),
+  };
+}
+
+/** New cells for part of a vector: segments of its next version, or, if it is a row, writes that set it. */
+function segmentsFor(shape: Shape, offset: number, cells: Cells): Segment[] {
+  if (!shape.isMatrix) return asLayer(shape, cells);
+  return cutIntoSegments(shape, { ...shift(cells, offset), marks: new Uint8Array(cells.values.length).fill(SET) });
+}
+
+function isSame(a: Values, b: Values): boolean {
+  return Buffer.compare(bytesOf(a), bytesOf(b)) === 0;
 }

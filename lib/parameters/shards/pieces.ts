@@ -1,101 +1,102 @@
 import {
-  BLOCK_CELLS,
   cutEvery,
   DRIVER_CELLS,
   intersect,
-  type Model,
   overlaps,
   type Range,
-  SHARD_CELLS,
+  type Shape,
+  shardCells,
   shiftRange,
-  wholeOf,
 } from '../model/model.ts';
-import { cellCount, type Segment, within } from './segments.ts';
+import { cellCount, overlapping, type Segment } from './segments.ts';
+import { segmentsOf, type Version, versionWithin } from './version.ts';
 
 /** How work on large models is shared among tasks. */
 
-/** A piece of a sparse model is cut where its inputs reach this many cells. */
-const PIECE_INPUT_CELLS = 4 * SHARD_CELLS;
+/** Where work follows what is stored, a task is given about this many cells to read. */
+const PIECE_CELLS = 2 ** 22;
 
-/** A model's version, or writes to it, seen as a vector that starts at cell `offset`. */
+/** A version of a model, seen as a vector that starts at cell `offset`. */
 export interface Operand {
-  readonly model: Model;
+  readonly shape: Shape;
   readonly offset: number;
-  readonly segments: readonly Segment[];
+  readonly version: Version;
 }
 
-/** One task's work. Its range is of the first operand's model, and no block is in two pieces. */
-export interface Piece extends Range {
+/** One task's work. */
+export interface Piece {
   /** The part of the vectors that it covers, in their own indices. */
   readonly part: Range;
   readonly operands: readonly Operand[];
+  /** The writes that it lands, or the layers in which it looks for changes to publish. */
+  readonly inputs?: readonly (readonly Segment[])[];
+}
+
+/** The segments that hold a vector of `size` cells, under its own indices. */
+function segmentsIn({ offset, version }: Operand, size: number): Segment[] {
+  const window = { start: offset, end: offset + size };
+  return overlapping(segmentsOf(version), window).map((segment) => ({ ...segment, ...shiftRange(segment, -offset) }));
+}
+
+/** How many cells a reader of the whole vector gets, at most. */
+export function cellsToRead(operand: Operand, size: number): number {
+  return operand.shape.isSparse ? Math.min(size, cellCount(segmentsIn(operand, size))) : size;
 }
 
 /** True when a vector of `size` cells is small enough for the driver to read. */
-export function isSmall({ model, offset, segments }: Operand, size: number): boolean {
-  return (model.isSparse ? cellCount(within(segments, { start: offset, end: offset + size })) : size) <= DRIVER_CELLS;
+export function isSmall(operand: Operand, size: number): boolean {
+  return cellsToRead(operand, size) <= DRIVER_CELLS;
 }
 
-/** Ranges that cover the model, each of which is a segment or has none. */
-function tiles({ model, segments }: Operand): Range[] {
-  if (!model.isSparse) return model.size <= DRIVER_CELLS ? [wholeOf(model)] : cutEvery(wholeOf(model), SHARD_CELLS);
-  return cutAt(
-    wholeOf(model),
-    segments.flatMap(({ start, end }) => [start, end]),
-  );
+/** Cuts vectors of `size` cells: into shards if any of `shapes` is dense, and otherwise by what the operands store. */
+export function partsOf(shapes: readonly Shape[], operands: readonly Operand[], size: number): Range[] {
+  const whole = { start: 0, end: size };
+  const dense = shapes.find((shape) => !shape.isSparse);
+  if (dense) return cutEvery(whole, shardCells(dense));
+  const segments = operands.flatMap((operand) => segmentsIn(operand, size));
+  return cutByWeight(whole, segments, 1, PIECE_CELLS / 4);
 }
 
-function cutAt({ start, end }: Range, cuts: readonly number[]): Range[] {
-  const starts = [...new Set([start, ...cuts.filter((cut) => cut > start && cut < end)])].sort((a, b) => a - b);
-  return starts.map((from, at) => ({ start: from, end: starts[at + 1] ?? end }));
+export function pieceOf(part: Range, operands: readonly Operand[]): Piece {
+  const narrow = (operand: Operand): Operand => ({
+    ...operand,
+    version: versionWithin(operand.version, shiftRange(part, operand.offset)),
+  });
+  return { part, operands: operands.map(narrow) };
 }
 
-/** A sparse model's tile may be of any width, so it is cut to suit what the other operands bring to it. */
-function subdivide(tile: Range, window: Range, others: readonly Operand[]): Range[] {
-  const covered = intersect(tile, window);
-  if (others.some(({ model }) => !model.isSparse))
-    return cutAt(
-      tile,
-      cutEvery(covered, SHARD_CELLS)
-        .slice(1)
-        .map(({ start }) => start),
-    );
-  const inputs = others
-    .flatMap(({ offset, segments }) =>
-      segments.map((each) => ({ ...each, ...shiftRange(each, window.start - offset) })),
-    )
-    .filter((input) => overlaps(input, covered))
-    .sort((a, b) => a.start - b.start);
-  const cuts: number[] = [];
-  let cells = 0;
-  for (const { start, count } of inputs) {
-    if (cells >= PIECE_INPUT_CELLS) {
-      cuts.push(start - (start % BLOCK_CELLS));
-      cells = 0;
+/**
+ * Cuts a range, at multiples of `unit`, into parts that each have about `cells` of the segments' cells. A segment's
+ * cells are taken to be spread evenly over it.
+ */
+export function cutByWeight(
+  range: Range,
+  segments: readonly Segment[],
+  unit: number,
+  cells: number = PIECE_CELLS,
+): Range[] {
+  const changes = segments
+    .filter((segment) => overlaps(segment, range))
+    .flatMap((segment) => {
+      const { start, end } = intersect(segment, range);
+      const density = segment.count / (segment.end - segment.start);
+      return [
+        { index: start, density },
+        { index: end, density: -density },
+      ];
+    })
+    .sort((a, b) => a.index - b.index);
+  const cuts = new Set([range.start]);
+  let [index, density, weight] = [range.start, 0, 0];
+  for (const change of changes) {
+    while (density > 0 && weight + density * (change.index - index) > cells) {
+      index = Math.min(change.index, index + Math.max(1, Math.ceil((cells - weight) / density)));
+      if (index < range.end) cuts.add(Math.max(range.start, index - (index % unit)));
+      weight = 0;
     }
-    cells += count;
+    weight += density * (change.index - index);
+    density += change.density;
+    index = change.index;
   }
-  return cutAt(tile, cuts);
-}
-
-/** Cuts work on vectors of `size` cells along the first operand's segments, leaving out the tiles that need none. */
-export function planPieces(
-  operands: readonly Operand[],
-  size: number,
-  needsWork: (tile: Range) => boolean = () => true,
-): Piece[] {
-  const [subject, ...others] = operands;
-  const window = { start: subject.offset, end: subject.offset + size };
-  return tiles(subject)
-    .filter((tile) => overlaps(tile, window) && needsWork(tile))
-    .flatMap((tile) => (subject.model.isSparse ? subdivide(tile, window, others) : [tile]))
-    .map((range) => {
-      const clamp = (index: number): number => Math.min(Math.max(index, range.start), range.end) - subject.offset;
-      const part = { start: clamp(window.start), end: clamp(window.end) };
-      const narrowed = operands.map((operand, at) => ({
-        ...operand,
-        segments: within(operand.segments, at === 0 ? range : shiftRange(part, operand.offset)),
-      }));
-      return { ...range, part, operands: narrowed };
-    });
+  return [...cuts].map((start, at, starts) => ({ start, end: starts[at + 1] ?? range.end }));
 }

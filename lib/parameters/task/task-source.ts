@@ -1,107 +1,150 @@
-import { applyWrites, blocksOf, type Cells, clip, join } from '../model/cells.ts';
-import { BLOCK_CELLS, blockRange, type Model, quotient, type Range, wholeOf } from '../model/model.ts';
-import { newValues, type Values } from '../model/values.ts';
-import { WriteBuffer } from '../model/write-buffer.ts';
-import { FEW_BLOCKS, type ModelView } from '../shards/protocol.ts';
-import type { PushLog } from '../shards/push-log.ts';
-import { cellCount, type SegmentReader } from '../shards/segments.ts';
-import type { BlockStore } from '../shards/table.ts';
+import { applyWrites, type Cells } from '../model/cells.ts';
+import { type Model, quotient, type Range } from '../model/model.ts';
+import { SlotTable } from '../model/slot-table.ts';
+import { bytesPerCell, copyValues, newValues, type Values } from '../model/values.ts';
+import type { ModelView, TableView } from '../shards/protocol.ts';
+import type { SegmentReader } from '../shards/segment-reader.ts';
+import { cellCount, keysOf, overlapping } from '../shards/segments.ts';
+import type { BlockStore, ParameterTable } from '../shards/table.ts';
+import { segmentsOf } from '../shards/version.ts';
+import { gather, readRange } from '../shards/version-reading.ts';
+import type { LogSum } from './log-sum.ts';
 
-/** The most blocks that a task keeps of those that it has pulled, about 30 MB. */
-const MAX_KEPT_BLOCKS = 20_000;
-/** Blocks are decoded this many at a time, since a sparse model's may each hold a single cell. */
-const BLOCKS_A_ROUND = 4000;
-/** A longer run of neighbouring blocks is quicker to read from the snapshot. */
-const MAX_RANGE_BLOCKS = 100;
-/** Past this many items, a sparse model's snapshot is the cheaper read unless it is far larger. */
+/** The most cells that a task keeps of the blocks that it has pulled. */
+const MAX_KEPT_CELLS = 2 ** 22;
+/** Blocks are read this many at a time, since a sparse model's may each hold a single cell. */
+const BLOCKS_PER_ROUND = 4000;
+/** A pull by key of so few cells always goes to the table. */
+const FEW_CELLS = 1000;
+/** Past this many items, a sparse model's version is the cheaper read unless it is far larger. */
 const MANY_SPARSE_BLOCKS = 2000;
 
-/** Where a task's pulls come from: the table for some of a model's cells, and the stage's snapshot for most of them. */
+/** Where a task's pulls come from: the table for those by key, and the stage's version and log for whole vectors. */
 export class TaskSource {
+  /** How many blocks it has read from the table, or would have if there were one. */
+  blocksRead = 0;
   /** Under `"stage"`, a block does not change while the task runs. */
-  private readonly kept = new Map<number, Values | undefined>();
-  /** Under `"immediate"`, the stage's logged writes, which the snapshot lacks. */
-  private logged: WriteBuffer | undefined;
-  private catchingUp: Promise<unknown> = Promise.resolve();
+  private readonly keptBlocks = new SlotTable();
+  private readonly keptValues: (Values | undefined)[] = [];
+  private readonly objectsRead = new Set<string>();
 
+  /** `logged` has the stage's `"immediate"` writes, which the version lacks. */
   constructor(
     private readonly model: Model,
     private readonly view: ModelView,
     private readonly reader: SegmentReader,
-    private readonly blocks: BlockStore | undefined,
-    private readonly log: PushLog | undefined,
+    private readonly table: ParameterTable,
+    private readonly logged: LogSum | undefined,
   ) {}
 
-  async gather(indices: Float64Array): Promise<Values> {
-    const { model, blocks } = this;
-    const wanted = blocks ? [...blocksOf(indices)] : [];
-    if (!blocks || !this.suitsTable(wanted.length)) {
-      const values = await this.reader.gather(model, this.view.snapshot ?? [], indices);
-      (await this.catchUp())?.overlay(indices)(values);
-      return values;
+  /** The memory that it holds outside the worker's caches. */
+  get bytes(): number {
+    return this.keptValues.length * this.model.blockCells * bytesPerCell(this.model.type) + (this.logged?.bytes ?? 0);
+  }
+
+  /** `length` cells from each index. */
+  async gather(indices: Float64Array, length: number): Promise<Values> {
+    const { model, table } = this;
+    const wanted = new SlotTable();
+    wanted.reserve(Math.min(indices.length, BLOCKS_PER_ROUND));
+    const slots = this.numberBlocks(indices, wanted);
+    if (this.suitsTable(wanted.count)) {
+      const blocks = wanted.indices.subarray(0, wanted.count);
+      if (table.blocks) return this.fromTable(table.blocks, blocks, slots, indices, length);
+      this.countReads(blocks);
+    } else this.noteObjects({ start: 0, end: model.size });
+    const values = await gather(this.reader, model, this.view.version, indices, length);
+    await this.logged?.read((sum) => sum.overlay(indices, length)(values));
+    return values;
+  }
+
+  async range(range: Range): Promise<Cells> {
+    const { model, logged } = this;
+    this.noteObjects(range);
+    const cells = await readRange(this.reader, model, this.view.version, range);
+    return logged ? logged.read((sum) => applyWrites(model, cells, sum.read(range))) : cells;
+  }
+
+  finish(): void {
+    this.table.estimate?.(this.model, { blocksRead: this.blocksRead, objectsRead: this.objectsRead.size });
+  }
+
+  /** Gives each block a slot in `blocks`, and returns that of each index. */
+  private numberBlocks(indices: Float64Array, blocks: SlotTable): Int32Array {
+    const { blockCells, isSparse } = this.model;
+    const slots = new Int32Array(indices.length);
+    for (let at = 0, last = -1, slot = 0; at < indices.length; at++) {
+      const block = isSparse ? quotient(indices[at], blockCells) : Math.floor(indices[at] / blockCells);
+      if (block !== last) slot = blocks.findOrAdd(block);
+      last = block;
+      slots[at] = slot;
     }
-    const values = newValues(model.type, indices.length);
-    for (let from = 0; from < wanted.length; from += BLOCKS_A_ROUND) {
-      const found = await this.readBlocks(blocks, wanted.slice(from, from + BLOCKS_A_ROUND));
-      indices.forEach((index, at) => {
-        const block = found.get(quotient(index, BLOCK_CELLS));
-        if (block) values[at] = block[index % BLOCK_CELLS];
-      });
+    return slots;
+  }
+
+  private suitsTable(blockCount: number): boolean {
+    const { isSparse, size, blockCells } = this.model;
+    const cells = blockCount * blockCells;
+    if (!this.view.table) return false;
+    if (isSparse) return blockCount <= MANY_SPARSE_BLOCKS || cells < cellCount(segmentsOf(this.view.version));
+    return cells <= FEW_CELLS || 2 * cells < size;
+  }
+
+  private get keepsMore(): boolean {
+    return !this.model.isImmediate && this.keptBlocks.count * this.model.blockCells < MAX_KEPT_CELLS;
+  }
+
+  private countReads(blocks: Float64Array): void {
+    for (const block of blocks) {
+      if (this.keptBlocks.find(block) >= 0) continue;
+      this.blocksRead++;
+      if (this.keepsMore) this.keptBlocks.add(block);
+    }
+  }
+
+  private noteObjects(range: Range): void {
+    if (!this.table.estimate) return;
+    for (const key of keysOf(overlapping(segmentsOf(this.view.version), range))) this.objectsRead.add(key);
+  }
+
+  private async fromTable(
+    store: BlockStore,
+    blocks: Float64Array,
+    slots: Int32Array,
+    indices: Float64Array,
+    length: number,
+  ): Promise<Values> {
+    const { type, blockCells } = this.model;
+    const values = newValues(type, indices.length * length);
+    for (let first = 0; first < blocks.length; first += BLOCKS_PER_ROUND) {
+      const found = await this.readBlocks(store, blocks.subarray(first, first + BLOCKS_PER_ROUND));
+      for (let at = 0; at < indices.length; at++) {
+        const block = found[slots[at] - first];
+        if (block) copyValues(values, at * length, block, indices[at] % blockCells, length);
+      }
     }
     return values;
   }
 
-  /** The table cannot say which cells a sparse model stores. */
-  async range(range: Range): Promise<Cells> {
-    const { model, blocks } = this;
-    const first = quotient(range.start, BLOCK_CELLS);
-    const length = quotient(range.end - 1, BLOCK_CELLS) - first + 1;
-    if (!blocks || model.isSparse || !this.suitsTable(length) || length > MAX_RANGE_BLOCKS) {
-      const cells = await this.reader.range(model, this.view.snapshot ?? [], range);
-      const logged = await this.catchUp();
-      return logged ? applyWrites(model, cells, logged.read(range)) : cells;
-    }
-    const found = await this.readBlocks(
-      blocks,
-      Array.from({ length }, (_, at) => first + at),
+  private async readBlocks(store: BlockStore, blocks: Float64Array): Promise<Values[]> {
+    const { model, keptBlocks, keptValues } = this;
+    const { blockCells, entryCells } = model;
+    const { generation, base = this.view.version } = this.view.table as TableView;
+    const found = Array.from(blocks, (block) => keptValues[keptBlocks.find(block)]);
+    const missing = blocks.filter((_, at) => !found[at]);
+    const perBlock = blockCells / entryCells;
+    const entries = Float64Array.from(
+      { length: missing.length * perBlock },
+      (_, at) => missing[Math.floor(at / perBlock)] * blockCells + (at % perBlock) * entryCells,
     );
-    return join(
-      model,
-      range,
-      Array.from(found, ([block, values]) => clip({ ...blockRange(block), values }, range)),
-    );
-  }
-
-  private suitsTable(blockCount: number): boolean {
-    const { isSparse, size } = this.model;
-    const cells = blockCount * BLOCK_CELLS;
-    if (isSparse) return blockCount <= MANY_SPARSE_BLOCKS || cells < cellCount(this.view.snapshot ?? []);
-    return blockCount <= FEW_BLOCKS || 2 * cells < size;
-  }
-
-  private async readBlocks(blocks: BlockStore, wanted: readonly number[]): Promise<Map<number, Values>> {
-    const { kept, model } = this;
-    const missing = wanted.filter((block) => !kept.has(block));
-    const found = await blocks.read(model, missing);
-    if (model.isImmediate) return found;
-    for (const block of missing) if (kept.size < MAX_KEPT_BLOCKS) kept.set(block, found.get(block));
-    for (const block of wanted) {
-      const values = kept.get(block);
-      if (values) found.set(block, values);
-    }
-    return found;
-  }
-
-  private async catchUp(): Promise<WriteBuffer | undefined> {
-    const { log, model } = this;
-    if (!log) return undefined;
-    this.catchingUp = this.catchingUp.then(async () => {
-      const writes = (await log.readNew()).map((entry) => entry.writes);
-      if (writes.length === 0) return;
-      this.logged ??= new WriteBuffer(model);
-      await this.reader.replay(model, writes, wholeOf(model), this.logged);
+    const values = await gather(this.reader, model, base, entries, entryCells);
+    await store.read({ model, generation }, missing, values);
+    this.blocksRead += missing.length;
+    let next = 0;
+    return found.map((kept, at) => {
+      const block = kept ?? values.subarray(next * blockCells, ++next * blockCells);
+      if (!kept && this.keepsMore) keptValues[keptBlocks.findOrAdd(blocks[at])] = block;
+      return block;
     });
-    await this.catchingUp;
-    return this.logged;
   }
 }

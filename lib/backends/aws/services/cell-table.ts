@@ -1,26 +1,30 @@
 import { mapConcurrently } from '../../../base/concurrency.ts';
-import { BackendError, PermanentError } from '../../../base/errors.ts';
-import { blocksOf, type Cells, clip, indexAt, writtenIndices } from '../../../parameters/model/cells.ts';
-import { BLOCK_CELLS, blockRange, type Model } from '../../../parameters/model/model.ts';
-import { isZero, newValues, plus, type Scalar, stored, type Values } from '../../../parameters/model/values.ts';
-import type { BlockStore, Mark, ParameterTable } from '../../../parameters/shards/table.ts';
+import { BackendError } from '../../../base/errors.ts';
+import { type Cells, entryCount, indexAt } from '../../../parameters/model/cells.ts';
+import { quotient } from '../../../parameters/model/model.ts';
+import { isZero, plus, SET, stored, sumType, type Values } from '../../../parameters/model/values.ts';
+import type { BlockStore, LogFolder, Mark, ParameterTable, TablePlace } from '../../../parameters/shards/table.ts';
 import type { Storage } from '../../../storage/storage.ts';
 import { itemExpiry } from '../layout.ts';
-import { exactDifference, toDecimal } from './decimal.ts';
+import { exactSum, fitsDynamo, fromDecimal, toDecimal } from './decimal.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
 import { backOff, nameOf } from './requests.ts';
 import type { AwsRecord } from './run-records.ts';
 
-const ITEM_FORMAT = '1';
 const WRITES_AT_ONCE = 32;
 /** Each failed try means that another task's write went through. */
 const MAX_CONTENDED_TRIES = 100;
+/** A mark's serial number is its epoch times this, plus how many batches its slot has sent in that epoch. */
+const SERIALS_PER_EPOCH = 1e8;
 
-/** What one request does to a cell of its block. */
+/**
+ * What one request does to the cell at a place in its block. `add` adds to what the cell has gained, and `total`
+ * replaces that. `set` gives the cell a value in place of the base's, with nothing gained.
+ */
 interface CellChange {
   readonly at: number;
+  readonly kind: 'add' | 'total' | 'set';
   readonly amount: string;
-  readonly isSet: boolean;
 }
 
 /** The bookkeeping that goes with a change. */
@@ -31,118 +35,168 @@ interface Guard {
   readonly values: Item;
 }
 
-/** Each cell's place in the block, its value, and whether that is to be set. */
-function cellsIn(cells: Cells, block: number): [at: number, value: Scalar, isSet: boolean][] {
-  const part = clip(cells, blockRange(block));
-  return Array.from({ length: part.values.length }, (_, at) => [
-    indexAt(part, at) % BLOCK_CELLS,
-    part.values[at],
-    part.isSet?.[at] === 1,
-  ]);
+/** A cell's place in its block, and among the values that were given. */
+type Place = readonly [at: number, from: number];
+
+/** The cells that `isChanged` accepts, by their blocks. */
+function byBlock({ model }: TablePlace, cells: Cells, isChanged: (from: number) => boolean): [number, Place[]][] {
+  const blocks = new Map<number, Place[]>();
+  for (let entry = 0, from = 0; entry < entryCount(cells); entry++) {
+    const index = indexAt(cells, entry);
+    const block = quotient(index, model.blockCells);
+    const places = blocks.get(block) ?? [];
+    for (let cell = 0; cell < cells.width; cell++, from++)
+      if (isChanged(from)) places.push([(index % model.blockCells) + cell, from]);
+    if (places.length > 0) blocks.set(block, places);
+  }
+  return [...blocks];
 }
 
-function parseCell({ type }: Model, text = '0'): Scalar {
-  return type === 'int64' ? BigInt(text) : Number(text);
-}
-
-/** The parameter table on DynamoDB: an item for each block, under a partition key of its own, with a number attribute for each cell. */
+/**
+ * The parameter table on DynamoDB: an item for each block that was written to, under a partition key of its own. A cell
+ * is its base's value, or the number `sN` if it was set, plus the number `cN`.
+ */
 export class CellTable implements ParameterTable, BlockStore {
   readonly blocks: BlockStore = this;
+  /**
+   * The last marks of this environment's slots that are not in use. An item keeps a marker for each slot that wrote to
+   * it, and slots are numbered afresh in each stage, so there are about as many as tasks run at once.
+   */
+  private idle: { readonly epoch: number; readonly marks: Map<number, Mark> } = { epoch: -1, marks: new Map() };
+  private readonly lent = new WeakMap<Mark, Map<number, Mark>>();
 
   constructor(
     private readonly table: Table,
     private readonly run: Pick<AwsRecord, 'runId' | 'startedAtMs'>,
   ) {}
 
-  /** A listing of S3 has an object as soon as it is stored. */
-  noteEntry(): void {}
-
-  async entries(folder: string, storage: Storage): Promise<string[]> {
-    return (await storage.list(folder)).map(({ path }) => path.slice(folder.length + 1)).sort();
+  openLog(folder: string, storage: Storage): LogFolder {
+    const seen = new Set<string>();
+    return {
+      // A listing of S3 has an object as soon as it is stored.
+      note() {},
+      async readNew() {
+        const names = (await storage.list(folder)).map(({ path }) => path.slice(folder.length + 1));
+        return names.filter((name) => !seen.has(name) && seen.add(name)).sort();
+      },
+    };
   }
 
-  async read(model: Model, blocks: readonly number[]): Promise<Map<number, Values>> {
-    const found = new Map<number, Values>();
-    for (const item of await this.table.batchGet(blocks.map((block) => this.keyOf(model, block)))) {
-      if (item.fmt?.N !== ITEM_FORMAT)
-        throw new PermanentError(
-          `a model's item has format ${item.fmt?.N}, which this Kindling cannot read; start the run again`,
-        );
-      const values = newValues(model.type, BLOCK_CELLS);
-      for (const [name, { N }] of Object.entries(item))
-        if (/^c\d/.test(name)) values[Number(name.slice(1))] = parseCell(model, N);
-      found.set(Number(item.pk.S?.split('#').at(-1)), values);
+  async read(place: TablePlace, blocks: Float64Array, values: Values): Promise<void> {
+    const { type, blockCells } = place.model;
+    const keys = Array.from(blocks, (block) => this.keyOf(place, block));
+    const places = new Map(keys.map(({ pk }, at) => [pk.S, at]));
+    for (const item of await this.table.batchGet(keys)) {
+      const found = places.get(item.pk.S) as number;
+      for (let at = 0, to = found * blockCells; at < blockCells; at++, to++) {
+        const [set, gained] = [item[`s${at}`]?.N, item[`c${at}`]?.N];
+        if (set === undefined && gained === undefined) continue;
+        const sum = exactSum(gained ?? '0', set ?? toDecimal(type, values[to]));
+        values[to] = stored(type, fromDecimal(type, sum), blocks[found] * blockCells + at);
+      }
     }
-    return found;
   }
 
-  async publish(model: Model, epoch: number, blocks: readonly number[], before: Cells, after: Cells): Promise<void> {
+  /** Each amount is an exact decimal difference, so a task reads just what the driver has. */
+  async publish(place: TablePlace, epoch: number, after: Cells, before: Values): Promise<void> {
+    const { type, isImmediate } = place.model;
     const guard: Guard = {
       sets: 'applied=:epoch',
       adds: [],
       condition: 'attribute_not_exists(applied) OR applied < :epoch',
       values: { ':epoch': { N: String(epoch) } },
     };
-    await mapConcurrently(blocks, WRITES_AT_ONCE, (block) =>
-      model.isImmediate
-        ? this.replace(model, block, after, guard)
-        : this.update(model, block, differences(block, before, after), guard),
-    );
-  }
-
-  async write(model: Model, { epoch, partition, attempt, sequence }: Mark, writes: Cells): Promise<void> {
-    const marker = `m${partition}`;
-    const guard: Guard = {
-      sets: `${marker}=:mark`,
-      adds: ['rev :one'],
-      condition: `(attribute_not_exists(applied) OR applied <= :epoch) AND (attribute_not_exists(${marker}) OR ${marker} < :mark)`,
-      values: {
-        ':epoch': { N: String(epoch) },
-        ':mark': { N: `${epoch}${String(attempt).padStart(6, '0')}${String(sequence).padStart(10, '0')}` },
-        ':one': { N: '1' },
-      },
+    const setting = ([at, from]: Place): CellChange => ({
+      at,
+      kind: 'set',
+      amount: toDecimal(type, after.values[from]),
+    });
+    const adding = (each: Place): CellChange => {
+      const amount = exactSum(setting(each).amount, toDecimal(type, before[each[1]]), -1n);
+      return fitsDynamo(amount) ? { at: each[0], kind: 'add', amount } : setting(each);
     };
-    await mapConcurrently([...blocksOf(writtenIndices(writes))], WRITES_AT_ONCE, async (block) => {
-      const cells = cellsIn(writes, block).filter(([, value, isSet]) => isSet || !isZero(value));
-      try {
-        await this.update(
-          model,
-          block,
-          cells.map(([at, value, isSet]) => ({ at, amount: toDecimal(value), isSet })),
-          guard,
-        );
-      } catch (error) {
-        if (nameOf(error) !== 'ValidationException') throw error;
-        await this.addByRounding(model, block, cells, guard, marker);
-      }
+    // The table sums "immediate" pushes exactly and a version rounds them, so `before` may be a little off.
+    const isExact = !isImmediate || type.startsWith('int');
+    const changed = byBlock(place, after, (from) => after.values[from] !== before[from]);
+    await mapConcurrently(changed, WRITES_AT_ONCE, async ([block, places]) => {
+      if (isExact && (await unlessRefused(this.update(place, block, places.map(adding), guard)))) return;
+      await this.update(place, block, places.map(setting), guard);
     });
   }
 
-  /** DynamoDB refuses a sum of over 38 digits. It is then worked out here, and set unless the item has changed meanwhile. */
+  async newMark(epoch: number): Promise<Mark> {
+    if (this.idle.epoch !== epoch) this.idle = { epoch, marks: new Map() };
+    const { marks } = this.idle;
+    const [last] = marks.values();
+    if (last) marks.delete(last.slot);
+    const mark = {
+      slot: last?.slot ?? (await this.newSlot(epoch)),
+      serial: (last?.serial ?? epoch * SERIALS_PER_EPOCH) + 1,
+    };
+    this.lent.set(mark, marks);
+    return mark;
+  }
+
+  async write(place: TablePlace, mark: Mark, writes: Cells): Promise<void> {
+    const { type } = place.model;
+    const { values, marks } = writes;
+    const marker = `m${mark.slot}`;
+    const guard: Guard = {
+      sets: `${marker}=:mark`,
+      adds: ['rev :one'],
+      condition: `(attribute_not_exists(${marker}) OR ${marker} < :mark)`,
+      values: { ':mark': { N: String(mark.serial) }, ':one': { N: '1' } },
+    };
+    const written = byBlock(place, writes, (from) => marks?.[from] === SET || !isZero(values[from]));
+    await mapConcurrently(written, WRITES_AT_ONCE, async ([block, places]) => {
+      const changes = places.map(
+        ([at, from]): CellChange => ({
+          at,
+          kind: marks?.[from] === SET ? 'set' : 'add',
+          amount: toDecimal(type, values[from]),
+        }),
+      );
+      if (!(await unlessRefused(this.update(place, block, changes, guard))))
+        await this.addByRounding(place, block, changes, guard, mark);
+    });
+    // A slot whose batch failed is never used again, so that another attempt can finish that batch under its mark.
+    if (mark.serial % SERIALS_PER_EPOCH < SERIALS_PER_EPOCH - 1) this.lent.get(mark)?.set(mark.slot, mark);
+    this.lent.delete(mark);
+  }
+
+  /** A lost reply only wastes a number. */
+  private async newSlot(epoch: number): Promise<number> {
+    const reply = await this.table.update({
+      Key: itemKey(`cells#${this.run.runId}#slots#${epoch}`),
+      UpdateExpression: 'SET expires=:expires ADD taken :one',
+      ExpressionAttributeValues: { ':one': { N: '1' }, ':expires': itemExpiry(this.run.startedAtMs) },
+      ReturnValues: 'UPDATED_NEW',
+    });
+    return Number(reply?.Attributes?.taken.N);
+  }
+
+  /** The sums are worked out here, and stored unless the item has changed meanwhile. */
   private async addByRounding(
-    model: Model,
+    place: TablePlace,
     block: number,
-    cells: ReturnType<typeof cellsIn>,
+    changes: readonly CellChange[],
     guard: Guard,
-    marker: string,
+    mark: Mark,
   ): Promise<void> {
-    const numberOf = (attribute: Item[string] | undefined): bigint => BigInt(attribute?.N ?? 0);
+    const { blockCells } = place.model;
+    const type = sumType(place.model.type);
     for (let tries = 0; tries < MAX_CONTENDED_TRIES; tries++) {
-      const item = await this.table.get(this.keyOf(model, block));
-      const isLate = numberOf(item?.applied) > numberOf(guard.values[':epoch']);
-
-      if (isLate || numberOf(item?.[marker]) >= numberOf(guard.values[':mark'])) return;
-      const sums = cells.map(([at, value, isSet]) => {
-        const sum = isSet ? value : plus(parseCell(model, item?.[`c${at}`]?.N), value);
-        return { at, amount: toDecimal(stored(model.type, sum, block * BLOCK_CELLS + at)), isSet: true };
+      const item = await this.table.get(this.keyOf(place, block));
+      if (Number(item?.[`m${mark.slot}`]?.N) >= mark.serial) return;
+      const sums = changes.map((change): CellChange => {
+        const { at, kind, amount } = change;
+        if (kind === 'set') return change;
+        const sum = plus(fromDecimal(type, item?.[`c${at}`]?.N ?? '0'), fromDecimal(type, amount));
+        return { at, kind: 'total', amount: toDecimal(type, stored(type, sum, block * blockCells + at)) };
       });
-      const isUnchanged = item?.rev ? 'rev = :rev' : 'attribute_not_exists(rev)';
+      const condition = `${guard.condition} AND ${item?.rev ? 'rev = :rev' : 'attribute_not_exists(rev)'}`;
       const values = { ...guard.values, ...(item?.rev && { ':rev': item.rev }) };
-      if (
-        await this.update(model, block, sums, { ...guard, condition: `${guard.condition} AND ${isUnchanged}`, values })
-      )
-        return;
-
+      if (await this.update(place, block, sums, { ...guard, condition, values })) return;
       await backOff(Math.min(tries, 4));
     }
     throw new BackendError(
@@ -151,55 +205,41 @@ export class CellTable implements ParameterTable, BlockStore {
   }
 
   /** Resolves to false when the guard's condition does not hold. */
-  private async update(model: Model, block: number, changes: readonly CellChange[], guard: Guard): Promise<boolean> {
-    const values: Item = { ...guard.values, ':fmt': { N: ITEM_FORMAT }, ':expires': itemExpiry(this.run.startedAtMs) };
-    const sets = [guard.sets, 'fmt=:fmt', 'expires=:expires'];
-    const adds = [...guard.adds];
-    for (const { at, amount, isSet } of changes) {
+  private async update(
+    place: TablePlace,
+    block: number,
+    changes: readonly CellChange[],
+    guard: Guard,
+  ): Promise<boolean> {
+    const values: Item = { ...guard.values, ':expires': itemExpiry(this.run.startedAtMs) };
+    const [sets, adds, removes]: string[][] = [[guard.sets, 'expires=:expires'], [...guard.adds], []];
+    for (const { at, kind, amount } of changes) {
       values[`:${at}`] = { N: amount };
-      if (isSet) sets.push(`c${at}=:${at}`);
-      else adds.push(`c${at} :${at}`);
+      if (kind === 'add') adds.push(`c${at} :${at}`);
+      else sets.push(`${kind === 'set' ? 's' : 'c'}${at}=:${at}`);
+      if (kind === 'set') removes.push(`c${at}`);
     }
+    const clauses = Object.entries({ SET: sets, ADD: adds, REMOVE: removes }).filter(
+      ([, targets]) => targets.length > 0,
+    );
     const reply = await this.table.update({
-      Key: this.keyOf(model, block),
-      UpdateExpression: `SET ${sets}${adds.length > 0 ? ` ADD ${adds}` : ''}`,
+      Key: this.keyOf(place, block),
+      UpdateExpression: clauses.map(([verb, targets]) => `${verb} ${targets}`).join(' '),
       ConditionExpression: guard.condition,
       ExpressionAttributeValues: values,
     });
     return reply !== undefined;
   }
 
-  /** Writes the item afresh, which drops the markers of the stage before. */
-  private replace(model: Model, block: number, cells: Cells, guard: Guard): Promise<unknown> {
-    const item: Item = {
-      ...this.keyOf(model, block),
-      applied: guard.values[':epoch'],
-      fmt: { N: ITEM_FORMAT },
-      expires: itemExpiry(this.run.startedAtMs),
-    };
-    for (const [at, value] of cellsIn(cells, block)) if (!isZero(value)) item[`c${at}`] = { N: toDecimal(value) };
-    return this.table.put({
-      Item: item,
-      ConditionExpression: guard.condition,
-      ExpressionAttributeValues: guard.values,
-    });
-  }
-
-  private keyOf(model: Model, block: number): Item {
-    return itemKey(`cells#${this.run.runId}#${model.id}#${block}`);
+  private keyOf({ model, generation }: TablePlace, block: number): Item {
+    return itemKey(`cells#${this.run.runId}#${model.id}.${generation}#${block}`);
   }
 }
 
-/** Each amount is the exact decimal difference, so the item holds just what the driver does and never needs 39 digits. */
-function differences(block: number, before: Cells, after: Cells): CellChange[] {
-  const [old, now] = [before, after].map((cells) => {
-    const values = new Array<Scalar>(BLOCK_CELLS).fill(0);
-    for (const [at, value] of cellsIn(cells, block)) if (!isZero(value)) values[at] = value;
-    return values;
-  });
-  return now.flatMap((value, at) => {
-    if (value === old[at]) return [];
-    const difference = exactDifference(old[at], value);
-    return { at, amount: difference ?? toDecimal(value), isSet: difference === undefined };
-  });
+/** Resolves to false if DynamoDB refuses the update, as it does a sum of over 38 digits. */
+function unlessRefused(update: Promise<unknown>): Promise<boolean> {
+  return update.then(
+    () => true,
+    (error: unknown) => (nameOf(error) === 'ValidationException' ? false : Promise.reject(error)),
+  );
 }
