@@ -21,7 +21,7 @@ export class Recovery {
       return await this.runWithInputs(request, (dataset) => steppingStones.add(dataset));
     } finally {
       for (const { dataset } of request.inputs) steppingStones.delete(dataset);
-      for (const dataset of steppingStones) drop(this.session, dataset);
+      for (const dataset of steppingStones) if (dataset.isDisposable) drop(this.session, dataset);
     }
   }
 
