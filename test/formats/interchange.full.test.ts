@@ -15,7 +15,7 @@ test('pyarrow reads what is saved here, and the other way round', async () => {
       await ctx.parallelize([{ n: 2 }, row], 3).saveAsParquetFile(ctx.args[0] + '/' + compression, { compression });
     await ctx.parallelize([], 1).saveAsParquetFile(ctx.args[0] + '/empty');`);
   await resultOf('local', job, [saved]);
-  const python = pythonWith('pyarrow', join(import.meta.dirname, 'requirements.txt'));
+  const python = pythonWith('peers', join(import.meta.dirname, 'requirements.txt'));
   const seen = JSON.parse(
     execFileSync(python, [join(import.meta.dirname, 'arrow_peer.py'), saved, written], { encoding: 'utf8' }),
   );

@@ -1,7 +1,7 @@
 import { deepStrictEqual as equal, rejects } from 'node:assert';
 import { checks } from '../support/checks.ts';
 
-// The arguments are a folder made from the inputs in lakes.test.ts, and a path at which nothing exists yet.
+// The arguments are a folder made from `LAKES`, and a path at which nothing exists yet.
 
 const input = (ctx, name) => `${ctx.args[0]}/${name}`;
 const output = (ctx, name) => `${ctx.args[1]}/${name}`;

@@ -1,27 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { zipSync } from 'fflate';
 import { describe, expect, test } from 'vitest';
 import { describeChecks } from '../support/describe-checks.ts';
 import { folderWith, jobWith } from '../support/files.ts';
 import { backends, run } from '../support/run.ts';
-import { STREAMS } from './compressed.ts';
-import { DELTA, under } from './tables.ts';
+import { LAKES } from './tables.ts';
 
-const INPUTS = {
-  ...under('delta', DELTA),
-  'events/day=9/kind=good/a.jsonl': 'not JSON',
-  'events/day=10/kind=bad/a.jsonl': 'not JSON',
-  'events/day=10/kind=good/a.jsonl': '{"n":1}',
-  'old/_SUCCESS': '',
-  'old/k=1/part-00000.jsonl': '{"v":"old"}',
-  'old/k=3/_SUCCESS': '',
-  'old/k=3/part-00000.jsonl': '{"v":"apart"}',
-  'packed/a.zst': STREAMS.zstd[0],
-  'packed/b.bz2': STREAMS.bzip2[0],
-  'packed/c.zip': zipSync({ c: Buffer.from('a\nb') }),
-};
-const folders = Object.fromEntries(backends.map((on) => [on, [folderWith(INPUTS), join(folderWith(), 'out')]]));
+const folders = Object.fromEntries(backends.map((on) => [on, [folderWith(LAKES), join(folderWith(), 'out')]]));
 const filesIn = (folder) =>
   readdirSync(folder, { recursive: true })
     .filter((name) => /part-|_SUCCESS/.test(name))

@@ -2,6 +2,8 @@ import { deepStrictEqual } from 'node:assert';
 import { Warnings, wordingOf } from '../../lib/base/warnings.ts';
 import { plainCodec } from '../../lib/codec/codec.ts';
 import { readSplits } from '../../lib/formats/read.ts';
+import { planSplits } from '../../lib/formats/splits.ts';
+import { DiskStorage } from '../../lib/storage/disk.ts';
 
 /** What the latest reading warned of, as the user would see it. */
 export const warnings = [];
@@ -62,4 +64,22 @@ export async function readAtEverySize(contents, options) {
   for (let length = 1; length < size; length++)
     deepStrictEqual({ length, ...(await outcomeAt(length)) }, { length, ...whole });
   return whole;
+}
+
+/** Plans and reads files under `cwd` in this process, in several tasks. `listed` gets the folders that are listed. */
+export async function readFolder(cwd, paths, { partitionFilter, ...options }, listed = []) {
+  const storage = new DiskStorage();
+  const list = storage.list.bind(storage);
+  storage.list = (folder, hints) => listed.push(folder.slice(cwd.length + 1)) && list(folder, hints);
+  const request = { paths: [paths].flat(), cwd, options, partitionFilter, minPartitions: 3, splitBytes: 2 ** 26 };
+  const { tasks, tableColumns } = await planSplits(storage, request);
+  const [records, heard] = [[], new Warnings()];
+  const target = {
+    storage,
+    codec: plainCodec,
+    emit: (batch) => records.push(...batch),
+    warn: (each) => heard.add(each),
+  };
+  for (const splits of tasks) await readSplits(splits, { ...options, tableColumns }, target);
+  return { records, warnings: heard.list().map(wordingOf) };
 }

@@ -12,6 +12,7 @@ import { folderWith, jobWith } from '../support/files.ts';
 import { countBy, gatewayScope } from '../support/gateway.ts';
 import { cli, resultOf, run } from '../support/run.ts';
 import { INPUTS } from './files.job.ts';
+import { LAKES } from './tables.ts';
 
 const { stack, services } = await deployed();
 const { s3 } = services;
@@ -191,4 +192,16 @@ test('output of a detached run is downloaded by result, once, and never over som
     false,
   ]);
   expect(await s3.list(`s3://${stack.bucket}/runs/${runId}/local/saved`)).toHaveLength(3);
+});
+
+await describeChecks(
+  new URL('./lakes.job.ts', import.meta.url),
+  async () => [await prefixWith(LAKES), await prefixWith({})],
+  ['local'],
+);
+
+test('a selective listing asks S3 only for the folders that are wanted', async () => {
+  const prefix = await prefixWith({ top: '', 'a=1/b=1/x': '', 'a=1/b=2/x': '', 'a=2/b=1/x': '' });
+  const files = await s3.list(prefix, { isSelective: true, enters: (names) => names.at(-1).endsWith('1') });
+  expect(files.map(({ path }) => path.slice(prefix.length)).sort()).toEqual(['/a=1/b=1/x', '/top']);
 });

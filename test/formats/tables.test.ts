@@ -1,35 +1,16 @@
 import { describe, expect, test } from 'vitest';
 import { plainCodec } from '../../lib/codec/codec.ts';
 import { PartitionedWriter } from '../../lib/formats/output/partitioned.ts';
-import { readSplits } from '../../lib/formats/read.ts';
-import { planSplits } from '../../lib/formats/splits.ts';
 import { loadWriter } from '../../lib/formats/write.ts';
-import { DiskStorage } from '../../lib/storage/disk.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
 import { workerMemory } from '../support/workspace.ts';
+import { readFolder } from './reading.ts';
 import { added, commitName, commitOf, DELTA, metaDataOf, parquetOf, under } from './tables.ts';
 import { write } from './writing.ts';
 
-/** Plans and reads in this process, in several tasks. `listed` gets the folders that are listed. */
-async function readTable(files, paths, { partitionFilter, ...given }, listed = []) {
-  const cwd = folderWith(files);
-  const storage = new DiskStorage();
-  const list = storage.list.bind(storage);
-  storage.list = (folder, hints) => listed.push(folder.slice(cwd.length + 1)) && list(folder, hints);
-  const request = {
-    paths: [paths].flat(),
-    cwd,
-    options: given,
-    partitionFilter,
-    minPartitions: 3,
-    splitBytes: 2 ** 26,
-  };
-  const { tasks, tableColumns } = await planSplits(storage, request);
-  const records = [];
-  const target = { storage, codec: plainCodec, emit: (batch) => records.push(...batch), warn: () => {} };
-  for (const splits of tasks) await readSplits(splits, { ...given, tableColumns }, target);
-  return records;
+async function readTable(files, paths, options, listed) {
+  return (await readFolder(folderWith(files), paths, options, listed)).records;
 }
 
 const [CSV, JSON_LINES, PARQUET] = ['csv', 'json', 'parquet'].map((format) => ({ format }));

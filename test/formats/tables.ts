@@ -1,4 +1,6 @@
+import { zipSync } from 'fflate';
 import { parquetWriteBuffer } from 'hyparquet-writer';
+import { STREAMS } from './compressed.ts';
 
 /** A Parquet file with these columns, each an array of values. */
 export function parquetOf(columns, options = {}) {
@@ -42,3 +44,18 @@ export const DELTA = {
 export function under(folder, files) {
   return Object.fromEntries(Object.entries(files).map(([name, contents]) => [`${folder}/${name}`, contents]));
 }
+
+/** What `lakes.job.ts` reads. */
+export const LAKES = {
+  ...under('delta', DELTA),
+  'events/day=9/kind=good/a.jsonl': 'not JSON',
+  'events/day=10/kind=bad/a.jsonl': 'not JSON',
+  'events/day=10/kind=good/a.jsonl': '{"n":1}',
+  'old/_SUCCESS': '',
+  'old/k=1/part-00000.jsonl': '{"v":"old"}',
+  'old/k=3/_SUCCESS': '',
+  'old/k=3/part-00000.jsonl': '{"v":"apart"}',
+  'packed/a.zst': STREAMS.zstd[0],
+  'packed/b.bz2': STREAMS.bzip2[0],
+  'packed/c.zip': zipSync({ c: Buffer.from('a\nb') }),
+};
