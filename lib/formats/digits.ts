@@ -36,13 +36,17 @@ export function losesDigits(text: string, value: number): boolean {
 export class DigitCheck {
   private survivors = 0;
 
+  /** Whether a fraction of this many significant digits goes unchecked. */
+  trusts(digits: number): boolean {
+    return this.survivors >= TRUSTED_AFTER && digits <= DOUBLE_DIGITS;
+  }
+
   loses(text: string): boolean {
     const point = text.indexOf('.');
     if (point < 0) return losesDigits(text, Number(text));
     let first = 0;
     while (text.charCodeAt(first) <= Ascii.Zero) first++;
-    const digits = text.length - first - (first < point ? 1 : 0);
-    if (this.survivors >= TRUSTED_AFTER && digits <= DOUBLE_DIGITS) return false;
+    if (this.trusts(text.length - first - (first < point ? 1 : 0))) return false;
     const isLost = losesDigits(text, Number(text));
     this.survivors = isLost ? -Infinity : this.survivors + 1;
     return isLost;

@@ -44,12 +44,13 @@ class JsonReader {
     return source.read((block) => {
       const { records } = this;
       const lines = source.lines(block);
+      const mayBeWide = parser.hasWideNumber(block.bytes);
       for (let at = 0; at < lines.length; at++) {
         // Files that were joined end to end keep their byte-order marks, and `trim` drops those too.
         const line = lines[at].trim();
         if (line === '') continue;
         try {
-          records.push(parser.parse(line));
+          records.push(parser.parse(line, mayBeWide));
         } catch (error) {
           this.rejectLine(() => lineOffset(block, at), lines[at], causeOf(error));
         }
@@ -109,7 +110,7 @@ class JsonReader {
     const { text, isDamaged } = source.decode(bytes);
     if (isDamaged && !source.isDecoded(text, () => offset)) return;
     try {
-      this.records.push(this.parser.parse(text));
+      this.records.push(this.parser.parse(text, this.parser.hasWideNumber(bytes)));
     } catch (error) {
       if (isWhole && hasSureBounds(text)) source.reject(() => offset, text, causeOf(error));
       else source.fail(offset, text, causeOf(error), 'mend it, since where it ends cannot be told');

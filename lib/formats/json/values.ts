@@ -16,7 +16,7 @@ const TOKEN = new RegExp(
   `${JSON_STRING.source}|(?:-?Infinity|NaN|-?(?:0|[1-9]\\d*)(?:\\.\\d+)?(?:[eE][+-]?\\d+)?)(?![\\d.eE]|\\s*:)`,
   'g',
 );
-const EXPONENT = /e[+-]?\d+/iy;
+const LONG_NUMBER = /[\d.]{16}/;
 const NOT_FINITE = /NaN|Infinity/;
 
 /** What no string in a file starts with. */
@@ -49,8 +49,21 @@ function checkedDepth(text: string, value: unknown): unknown {
   return value;
 }
 
-function isInNumber(code: number): boolean {
-  return code <= Ascii.Nine && (code >= Ascii.Zero || code === Ascii.Point);
+/** 1 for the digits and the point. */
+const IN_NUMBER = Uint8Array.from({ length: 256 }, (_, byte) => Number(/[\d.]/.test(String.fromCharCode(byte))));
+
+/**
+ * A place at or after `from` that may be in a run of 16 digits and points, or the bytes' length. Such a run covers one
+ * of every 16 places, and 8 more on one side of it. The test has no branches, which data would keep mispredicting.
+ */
+function nextCandidate(bytes: Buffer, from: number): number {
+  let at = from;
+  for (const end = bytes.length - 8; at < end; at += 16) {
+    const before = IN_NUMBER[bytes[at - 8]] & IN_NUMBER[bytes[at - 5]] & IN_NUMBER[bytes[at - 2]];
+    const after = IN_NUMBER[bytes[at + 8]] & IN_NUMBER[bytes[at + 5]] & IN_NUMBER[bytes[at + 2]];
+    if (IN_NUMBER[bytes[at]] & (before | after)) break;
+  }
+  return Math.min(at, bytes.length);
 }
 
 /** `JSON.parse`, with Python's `NaN` and `Infinity`, and with no number rounded unseen. */
@@ -65,8 +78,9 @@ export class JsonParser {
     private readonly warn: Warn,
   ) {}
 
-  parse(text: string): unknown {
-    if (this.reports < MAX_REPORTS && this.hasWideNumber(text)) return this.parseByTokens(text);
+  /** Pass false for `mayBeWide` when `hasWideNumber` has said so of the bytes that `text` is from. */
+  parse(text: string, mayBeWide = true): unknown {
+    if (mayBeWide && LONG_NUMBER.test(text)) return this.parseByTokens(text);
     // An exception for each record would cost more than this search.
     if (this.hasMetNotFinite && NOT_FINITE.test(text)) return this.parseByTokens(text);
     try {
@@ -78,21 +92,30 @@ export class JsonParser {
     }
   }
 
-  /** A number that a double may not hold has 16 digits or more, so only every 16th character is looked at. */
-  private hasWideNumber(text: string): boolean {
-    const { length } = text;
-    for (let at = SAFE_DIGITS; at < length; at += SAFE_DIGITS + 1) {
-      if (!isInNumber(text.charCodeAt(at))) continue;
+  /** False when the bytes hold no number that needs more than `JSON.parse`. */
+  hasWideNumber(bytes: Buffer): boolean {
+    if (this.reports >= MAX_REPORTS) return false;
+    const { length } = bytes;
+    for (let at = nextCandidate(bytes, SAFE_DIGITS); at < length; at = nextCandidate(bytes, at + SAFE_DIGITS + 1)) {
+      if (!IN_NUMBER[bytes[at]]) continue;
       let start = at;
-      while (start > 0 && isInNumber(text.charCodeAt(start - 1))) start--;
-      while (at < length && isInNumber(text.charCodeAt(at))) at++;
-      if (at - start <= SAFE_DIGITS || (start > 0 && text.charCodeAt(start - 1) === Ascii.Quote)) continue;
-      EXPONENT.lastIndex = at;
-      if (text.charCodeAt(at) > Ascii.Nine && EXPONENT.test(text)) at = EXPONENT.lastIndex;
-      const number = text.slice(start, at);
-      if (this.isExact ? this.needsOtherType(number, Number(number)) : this.digits.loses(number)) return true;
+      let point = -1;
+      for (; start > 0 && IN_NUMBER[bytes[start - 1]]; start--) if (bytes[start - 1] === Ascii.Point) point = start - 1;
+      for (; at < length && IN_NUMBER[bytes[at]]; at++) if (bytes[at] === Ascii.Point) point = at;
+      if (at - start <= SAFE_DIGITS || (start > 0 && bytes[start - 1] === Ascii.Quote)) continue;
+      let first = start;
+      while (first < at && bytes[first] <= Ascii.Zero) first++;
+      const isTrusted = !this.isExact && point >= 0 && this.digits.trusts(at - first - (first < point ? 1 : 0));
+      if (!isTrusted && this.isWide(bytes, start, at)) return true;
     }
     return false;
+  }
+
+  /** For the digits and the point from `start` to `end`, which an exponent may follow. */
+  private isWide(bytes: Buffer, start: number, end: number): boolean {
+    const exponent = /^e[+-]?\d+/i.exec(bytes.toString('latin1', end, end + 6))?.[0] ?? '';
+    const number = bytes.toString('latin1', start, end) + exponent;
+    return this.isExact ? this.needsOtherType(number, Number(number)) : this.digits.loses(number);
   }
 
   private needsOtherType(text: string, value: number): boolean {
