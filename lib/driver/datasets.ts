@@ -8,7 +8,8 @@ import {
   type ShuffleData,
 } from '../plan/dataset.ts';
 import type { TaskOutput } from '../plan/stage.ts';
-import { storeIndex } from '../shuffle/read/shuffle-index.ts';
+import { bandSizeFor } from '../shuffle/bands.ts';
+import { offsetRows, storeIndex } from '../shuffle/read/shuffle-index.ts';
 import { type Blob, keysOfBlobs } from '../storage/scratch.ts';
 import type { FinishedStage } from './rounds.ts';
 import type { Session } from './session.ts';
@@ -28,10 +29,14 @@ export async function indexShuffle(
   { reuse, scratch }: Session,
   { origin, outputs }: FinishedStage,
   reducers: number,
-): Promise<Pick<ShuffleData, 'index' | 'keys'>> {
-  const index = await reuse.step('the index of a shuffle', origin, false, () => storeIndex(scratch, outputs, reducers));
-  const blobs = [...outputs.flatMap(({ result, offsets }) => [result, offsets]), index.objects, index.offsets];
-  return { index, keys: keysOfBlobs(blobs) };
+): Promise<Pick<ShuffleData, 'index' | 'unmerged' | 'keys'>> {
+  const keys = keysOfBlobs(outputs.map(({ result }) => result));
+  const bandSize = bandSizeFor(outputs.length, reducers);
+  if (bandSize) return { index: undefined, unmerged: { bandSize, outputs }, keys };
+  const index = await reuse.step('the index of a shuffle', origin, false, async () =>
+    storeIndex(scratch, outputs, await offsetRows(scratch, outputs, reducers)),
+  );
+  return { index, unmerged: undefined, keys: [...keys, ...keysOfBlobs([index.objects, index.offsets])] };
 }
 
 export async function shuffleOf(session: Session, finished: StoringStage, reducers: number): Promise<ShuffleData> {

@@ -4,13 +4,13 @@ import { plainCodec } from '../codec/codec.ts';
 import { type Evidence, inferredTypes } from '../formats/csv/inference.ts';
 import type { ReadOptions } from '../formats/format.ts';
 import { planSplits } from '../formats/splits.ts';
-import type { Lineage, PlannedFiles } from '../plan/lineage.ts';
+import type { Layout, Lineage, PlannedFiles } from '../plan/lineage.ts';
 import type { Operator } from '../plan/stage.ts';
 import type { Session } from './session.ts';
 import type { StageSource } from './stage-source.ts';
 
-/** Lists a reader's files, and gives its number of partitions. */
-export async function planFiles(session: Session, node: Lineage): Promise<number> {
+/** Lists a reader's files, and gives its layout. */
+export async function planFiles(session: Session, node: Lineage): Promise<Layout> {
   if (node.definition.kind !== 'files') throw new TypeError('not a file reader');
   const { definition } = node;
   const { journal, scratch, settings } = session;
@@ -21,9 +21,10 @@ export async function planFiles(session: Session, node: Lineage): Promise<number
       'splits',
       tasks.map((each) => plainCodec.encode(each)),
     );
-    return { count: tasks.length, digest: digestOf(tasks), splits, tableColumns };
+    const bytes = tasks.flat().reduce((sum, { start, end }) => sum + end - start, 0);
+    return { count: tasks.length, bytes, digest: digestOf(tasks), splits, tableColumns };
   });
-  return node.files.count;
+  return { partitions: node.files.count, bytes: node.files.bytes };
 }
 
 /** The operator of a reader whose files are planned. `inferTypes` first takes a stage that looks at every cell. */

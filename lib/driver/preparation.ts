@@ -3,7 +3,6 @@ import type { Call } from '../closures/closure.ts';
 import { plainCodec } from '../codec/codec.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Operator } from '../plan/stage.ts';
-import { MAX_BLOCKS } from '../shuffle/read/shuffle-index.ts';
 import { prepareFiles } from './files.ts';
 import type { Session } from './session.ts';
 import { partitioningOf } from './shuffles.ts';
@@ -40,20 +39,10 @@ export async function prepare(scheduler: StageSource, outer: Call, node: Lineage
     }
     case 'exchange': {
       if (!layoutOf(node).isShuffle) return undefined;
-      const [maps, reducers] = [layoutOf(input).partitions, layoutOf(node).partitions];
-      if (maps * reducers > MAX_BLOCKS) {
-        throw new RangeError(
-          `${name} would shuffle ${maps} partitions into ${reducers}, and their product may be ${MAX_BLOCKS} at most; ` +
-            `give it ${Math.floor(MAX_BLOCKS / maps)} partitions or fewer, or coalesce its input`,
-        );
-      }
       const partitioning = await partitioningOf(scheduler, call, node);
       const action = { kind: 'shuffle', partitioning, combiner: definition.combiner } as const;
-      const { index, origin } = await scheduler.shuffle(call, node, action);
-      return withMeaning({ kind: 'shuffled', index, isKeyed: partitioning.kind !== 'roundRobin' }, [
-        'shuffled',
-        origin,
-      ]);
+      const { origin } = await scheduler.shuffle(call, node, action);
+      return withMeaning({ kind: 'shuffled', isKeyed: partitioning.kind !== 'roundRobin' }, ['shuffled', origin]);
     }
     default:
       return undefined;

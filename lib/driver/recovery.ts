@@ -1,6 +1,7 @@
 import type { Dataset, Input } from '../plan/dataset.ts';
 import { DamagedData, keysOfBlobs } from '../storage/scratch.ts';
 import { cachedBlobs, digestOfBlobs, drop, indexShuffle } from './datasets.ts';
+import { mergeShuffle } from './merging.ts';
 import { type FinishedStage, labelOf, type Rounds, type StageRequest } from './rounds.ts';
 import type { Session } from './session.ts';
 
@@ -35,6 +36,8 @@ export class Recovery {
         if (!repaired.includes(dataset)) onRevived(dataset);
       }
       try {
+        for (const { dataset } of request.inputs)
+          if (dataset.kind === 'shuffle') await mergeShuffle(this.session, this.rounds, dataset);
         return await this.rounds.run(request);
       } catch (error) {
         const dataset = error instanceof DamagedData ? holderOf(error.key, request.inputs) : undefined;

@@ -31,8 +31,7 @@ export class Scheduler implements StageSource {
   /** Works out how an RDD is partitioned, which may take listing its files. */
   async partitionCount(root: Lineage): Promise<number> {
     for (const node of parentsFirst(root, (next) => (next.layout ? [] : layoutInputs(next)))) {
-      node.layout ??=
-        node.definition.kind === 'files' ? { partitions: await planFiles(this.session, node) } : deriveLayout(node);
+      node.layout ??= node.definition.kind === 'files' ? await planFiles(this.session, node) : deriveLayout(node);
       if (node.layout.partitions > MAX_PARTITIONS) {
         throw new RangeError(
           `${node.name} has ${node.layout.partitions} partitions, and the limit is ${MAX_PARTITIONS}; coalesce its inputs`,

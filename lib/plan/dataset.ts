@@ -1,5 +1,5 @@
 import type { StageSummary } from '../runs/events.ts';
-import type { ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
+import type { MapOutput, ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import type { Blob } from '../storage/scratch.ts';
 import { callsOut } from './effects.ts';
 import type { PlanNode, StagePlan } from './stage.ts';
@@ -42,7 +42,10 @@ interface Stored {
 export interface ShuffleData extends Stored {
   readonly kind: 'shuffle';
   readonly reducers: number;
-  index: ShuffleIndex;
+  /** Absent until a wide shuffle has been merged. */
+  index: ShuffleIndex | undefined;
+  /** What the map tasks of a wide shuffle stored, until then. */
+  unmerged: { readonly bandSize: number; readonly outputs: readonly MapOutput[] } | undefined;
 }
 
 /** The partitions of a cached RDD that one stage filled. */
@@ -55,10 +58,10 @@ export interface CacheData extends Stored {
 export function withInputs(nodes: readonly PlanNode[], inputs: readonly Input[]): PlanNode[] {
   const bound = [...nodes];
   for (const { node, dataset } of inputs) {
-    const { operator } = bound[node];
-    if (operator.kind === 'shuffled' && dataset.kind === 'shuffle')
+    const operator = bound[node]?.operator;
+    if (operator?.kind === 'shuffled' && dataset.kind === 'shuffle')
       bound[node] = { ...bound[node], operator: { ...operator, index: dataset.index } };
-    if (operator.kind === 'cache' && dataset.kind === 'cache') {
+    if (operator?.kind === 'cache' && dataset.kind === 'cache') {
       const stored = Array.from(operator.stored);
       for (const [partition, blob] of dataset.blobs) stored[partition] = blob;
       bound[node] = { ...bound[node], operator: { ...operator, stored: Array.from(stored) } };

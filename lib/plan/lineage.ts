@@ -1,3 +1,4 @@
+import { MAX_PARTITIONS } from '../base/partitions.ts';
 import { type Captured, isSameClosure } from '../closures/closure.ts';
 import type { ReadOptions } from '../formats/format.ts';
 import type { PartitionFilter } from '../formats/tables/filter.ts';
@@ -58,17 +59,22 @@ export type Definition =
   | { readonly kind: 'combine'; readonly combiner: Combiner<Captured> }
   | { readonly kind: 'sort'; readonly ascending: boolean; readonly keepsKeys: boolean };
 
+const MAX_PARTITION_BYTES = 2 ** 30;
+
 export interface Layout {
   readonly partitions: number;
   readonly placement?: KeyPlacement;
   /** True for an exchange that has to move its records. */
   readonly isShuffle?: boolean;
+  /** A guess at its size: that of the files which it comes from. */
+  readonly bytes?: number;
 }
 
 /** What listing a reader's files has found. */
 export interface PlannedFiles extends Pick<ReadOptions, 'tableColumns'> {
   /** Of tasks. */
   readonly count: number;
+  readonly bytes: number;
   readonly splits: BlobTable;
   readonly digest: string;
 }
@@ -121,6 +127,22 @@ export function layoutInputs({ definition, parents }: Lineage): readonly Lineage
 
 /** The layout of any node but a file reader, whose layout takes I/O to find. */
 export function deriveLayout(node: Lineage): Layout {
+  const layout = partitionsOf(node);
+  const bytes = bytesOf(node.parents.map(layoutOf));
+  // A job that shuffles into few partitions expects little to be left.
+  return { ...layout, bytes: layout.isShuffle ? Math.min(bytes, layout.partitions * MAX_PARTITION_BYTES) : bytes };
+}
+
+function bytesOf(inputs: readonly Layout[]): number {
+  return inputs.reduce((sum, { bytes = 0 }) => sum + bytes, 0);
+}
+
+/** A shuffle with no count given has at least this many partitions. */
+function leastPartitions(inputs: readonly Layout[]): number {
+  return Math.min(MAX_PARTITIONS, Math.max(1, Math.ceil(bytesOf(inputs) / MAX_PARTITION_BYTES)));
+}
+
+function partitionsOf(node: Lineage): Layout {
   const { definition } = node;
   const inputs = node.parents.map(layoutOf);
   const [{ partitions, placement } = { partitions: 0 }] = inputs;
@@ -161,7 +183,10 @@ export function deriveLayout(node: Lineage): Layout {
 
 function exchangeLayout(distribution: Distribution, input: Layout): Layout {
   if (distribution.kind !== 'byKey')
-    return { partitions: distribution.partitions ?? Math.max(1, input.partitions), isShuffle: true };
+    return {
+      partitions: distribution.partitions ?? Math.max(leastPartitions([input]), input.partitions),
+      isShuffle: true,
+    };
   const placement = distribution.placement ?? defaultPlacement(distribution.peers.map(layoutOf));
   return { partitions: placement.partitions, placement, isShuffle: !isPlaced(input, placement) };
 }
@@ -172,7 +197,8 @@ function isPlaced({ placement }: Layout, wanted: KeyPlacement): boolean {
 
 /** Spark's rule: keep an input's placement, unless another input has over ten times its partitions. */
 function defaultPlacement(inputs: readonly Layout[]): KeyPlacement {
-  const most = Math.max(1, ...inputs.map((input) => input.partitions));
+  const least = leastPartitions(inputs);
+  const most = Math.max(least, ...inputs.map((input) => input.partitions));
   const [widest] = inputs.flatMap((input) => input.placement ?? []).sort((a, b) => b.partitions - a.partitions);
-  return widest && widest.partitions * 10 > most ? widest : { partitions: most };
+  return widest && widest.partitions * 10 > most && widest.partitions >= least ? widest : { partitions: most };
 }

@@ -5,6 +5,7 @@ import type { ReadOptions, WriteOptions } from '../formats/format.ts';
 import type { StageParameters } from '../parameters/shards/protocol.ts';
 import type { LogLine, TaskStats } from '../runs/events.ts';
 import type { Usage } from '../runs/usage.ts';
+import type { MergePlan } from '../shuffle/merge.ts';
 import type { JoinKind } from '../shuffle/operators/join.ts';
 import type { ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import type { Blob, BlobTable } from '../storage/scratch.ts';
@@ -54,7 +55,8 @@ export type Operator =
   | { readonly kind: 'coalesce' | 'zip' | 'cartesian' }
   /** Each entry of `blocks` lists the frames that earlier tasks stored for one partition. */
   | { readonly kind: 'stored'; readonly blocks: BlobTable }
-  | { readonly kind: 'shuffled'; readonly index: ShuffleIndex; readonly isKeyed: boolean }
+  /** It gets its index when its stage is about to run. */
+  | { readonly kind: 'shuffled'; readonly index?: ShuffleIndex; readonly isKeyed: boolean }
   /** With `isPartial`, its input is what the map side combined already. */
   | { readonly kind: 'combine'; readonly combiner: Combiner; readonly isPartial: boolean }
   | { readonly kind: 'group' | 'cogroup' }
@@ -89,6 +91,8 @@ export type Action<C = Closure> =
   | { readonly kind: 'foreach'; readonly f: C }
   | { readonly kind: 'save'; readonly options: WriteOptions }
   | { readonly kind: 'sampleKeys'; readonly size: number }
+  /** The merge level of a wide shuffle. Its stage has no nodes. */
+  | ({ readonly kind: 'merge' } & MergePlan)
   | { readonly kind: 'shuffle'; readonly partitioning: Partitioning<C>; readonly combiner?: Combiner<C> };
 
 export interface StagePlan {
@@ -125,7 +129,7 @@ export interface Attempt {
 export interface TaskOutput {
   /** Frames for `collect` and `fold`, the shuffle's object for `shuffle`, and otherwise one encoded value. */
   readonly result: Blob;
-  /** For `shuffle`: where each partition starts in `result`, and where the last one ends. */
+  /** For `shuffle` and `merge`: where each partition or band starts in `result`, and where the last one ends. */
   readonly offsets?: Blob;
   readonly accumulators?: Blob;
   readonly parameterWrites?: Blob;

@@ -21,6 +21,9 @@ export interface TaskStats {
   cellsPushed: number;
 }
 
+/** The name of the stage that a wide shuffle has between its map tasks and its reducers. */
+export const MERGE_STAGE = 'merge';
+
 export interface StageSummary {
   readonly stage: number;
   /** The action or wide operator that ends it. */

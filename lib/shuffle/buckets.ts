@@ -52,6 +52,11 @@ export class Buckets {
     this.reservation.resize(this.heldBytes + this.waitingPairs * this.pairBytes);
   }
 
+  /** Adds frames that are encoded already. */
+  addFrames(bucket: number, frames: Uint8Array): void {
+    this.hold(this.buckets[bucket], frames);
+  }
+
   /** Encodes the pairs that are still waiting. It must come before any bucket is read. */
   flush(): void {
     for (const bucket of this.buckets) {
@@ -81,8 +86,12 @@ export class Buckets {
     bucket.keys.length = bucket.values.length = bucket.waiting;
     const frame = encodePairs(this.workspace.codec, bucket.keys, bucket.values);
     bucket.waiting = 0;
-    bucket.held.push(frame);
-    this.heldBytes += frame.length;
+    this.hold(bucket, frame);
+  }
+
+  private hold(bucket: Bucket, frames: Uint8Array): void {
+    bucket.held.push(frames);
+    this.heldBytes += frames.length;
     if (this.heldBytes <= this.memoryBytes) return;
     this.file ??= this.workspace.spills.create();
     for (const { held, spilled } of this.buckets)

@@ -1,13 +1,16 @@
 import { PermanentError } from '../base/errors.ts';
 import { seededRandom } from '../base/random.ts';
 import type { SavedPartition } from '../formats/format.ts';
-import type { Action, Partitioning, TaskOutput } from '../plan/stage.ts';
+import type { Action, Partitioning, PlanNode, TaskOutput } from '../plan/stage.ts';
 import { resultTooLarge } from '../plan/stage.ts';
+import { bandSizeFor } from '../shuffle/bands.ts';
+import { inputsOfMerge, mergeBand } from '../shuffle/merge.ts';
 import type { Consumer, PairConsumer } from '../shuffle/workspace.ts';
 import type { RangeBound } from '../shuffle/write/partitioners.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
-import { ShuffleWriter } from '../shuffle/write/writer.ts';
+import { type ShuffleObject, ShuffleWriter, storeObject } from '../shuffle/write/writer.ts';
 import type { Blob } from '../storage/scratch.ts';
+import { blobSize } from '../storage/scratch.ts';
 import { Spool } from '../storage/spool.ts';
 import { combineValues, foldInto } from './combine.ts';
 import { Computation } from './compute.ts';
@@ -21,8 +24,6 @@ type Result = Pick<TaskOutput, 'result' | 'offsets'>;
 
 /** Thrown through the operators to stop them once `take` has its records. */
 const ENOUGH = Symbol('enough');
-/** A map output this small rides along, and spares every reducer a request. */
-const INLINE_SHUFFLE_BYTES = 1024;
 
 /** Runs the task's partition into the stage's action, and stores the result. */
 export async function runAction(task: TaskScope): Promise<Result> {
@@ -32,6 +33,8 @@ export async function runAction(task: TaskScope): Promise<Result> {
       return { result: await collect(task, action) };
     case 'shuffle':
       return shuffle(task, action);
+    case 'merge':
+      return merge(task, action);
     case 'count':
       return { result: await store(task, await count(task)) };
     case 'fold':
@@ -190,11 +193,19 @@ async function shuffle(task: TaskScope, { partitioning, combiner }: ActionOf<'sh
       inBatchesTo((records) => write(records, records)),
     );
   else await run(task, inColumnsTo(write));
-  const { spool, offsets } = writer.finish();
-  task.stats.bytesOut += spool.size;
-  const [result, offsetsBlob] = await Promise.all([
-    spool.store(task.scratch, `shuffle-${task.plan.stage}-${task.partition}`, INLINE_SHUFFLE_BYTES),
-    task.scratch.put('offsets', new Uint8Array(offsets.buffer)),
-  ]);
-  return { result, offsets: offsetsBlob };
+  const maps = (task.plan.nodes.at(-1) as PlanNode).partitions;
+  return storeShuffled(task, writer.finish(bandSizeFor(maps, partitioning.partitions)));
+}
+
+/** Its records are the ranges that it reads. */
+async function merge(task: TaskScope, plan: ActionOf<'merge'>): Promise<Result> {
+  const inputs = await inputsOfMerge(task.scratch, plan, task.partition);
+  task.stats.recordsIn += inputs.length;
+  task.stats.bytesIn += inputs.reduce((bytes, blob) => bytes + blobSize(blob), 0);
+  return storeShuffled(task, await mergeBand(task.scratch, inputs, plan.bandSize, task));
+}
+
+function storeShuffled(task: TaskScope, object: ShuffleObject): Promise<Result> {
+  task.stats.bytesOut += object.spool.size;
+  return storeObject(task.scratch, `shuffle-${task.plan.stage}-${task.partition}`, object);
 }

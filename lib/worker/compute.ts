@@ -10,7 +10,7 @@ import { Grouper } from '../shuffle/operators/grouper.ts';
 import { asGroups, type GroupReader } from '../shuffle/operators/groups.ts';
 import { asJoin } from '../shuffle/operators/join.ts';
 import { Sorter } from '../shuffle/operators/sorter.ts';
-import { blocksOf } from '../shuffle/read/shuffle-index.ts';
+import { blocksOf, type ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
 import { type Blob, blobSize, tableEntry } from '../storage/scratch.ts';
 import { type CacheOperator, readPartition, storedPartition, storePartition, withDecoded } from './cache.ts';
@@ -167,7 +167,7 @@ export class Computation {
   }
 
   private async shuffled({ index }: OperatorOf<'shuffled'>, partition: number, consume: PairConsumer): Promise<void> {
-    const blobs = await blocksOf(this.task.scratch, index, partition);
+    const blobs = await blocksOf(this.task.scratch, index as ShuffleIndex, partition);
     await this.decode(blobs, (columns) => consume(...pairsOf(columns)));
   }
 

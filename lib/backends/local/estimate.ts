@@ -1,6 +1,7 @@
 import type { Shape as ModelShape } from '../../parameters/model/model.ts';
 import type { ModelRequests } from '../../parameters/shards/table.ts';
-import type { RunEvent, StageSummary, TaskStats } from '../../runs/events.ts';
+import { MERGE_STAGE, type RunEvent, type StageSummary, type TaskStats } from '../../runs/events.ts';
+import { ASSUMED } from '../../runs/rates.ts';
 import { addUsage, type Meter, noUsage, type Usage } from '../../runs/usage.ts';
 import { INLINE_BYTES } from '../../storage/scratch.ts';
 import { launcherCount } from '../aws/shares.ts';
@@ -8,10 +9,6 @@ import { launcherCount } from '../aws/shares.ts';
 /** The stock stack, in an account with Lambda's usual concurrency. docs/cost.md lists these for the user. */
 const FUNCTION_GB = 2;
 const CONCURRENCY = 1000;
-const COLD_START_MS = 300;
-const S3_REQUEST_MS = 30;
-const DYNAMO_REQUEST_MS = 10;
-const NETWORK_BYTES_A_MS = (75 * 2 ** 20) / 1000;
 
 /** How the AWS backend lays its work out. A test compares the estimate with what that backend counts. */
 const LAUNCHER_GB = 1;
@@ -28,9 +25,10 @@ const CELL_BYTES = 8;
 interface Output {
   objects: number;
   isCache: boolean;
+  readonly isMerged: boolean;
 }
 
-type Shape = Pick<StageSummary, 'tasks' | 'parents'>;
+type Shape = Pick<StageSummary, 'name' | 'tasks' | 'parents'>;
 
 interface RunningStage {
   readonly summary: Shape;
@@ -42,7 +40,7 @@ interface RunningStage {
 export class AwsEstimate {
   private readonly outputs = new Map<number, Output>();
   /** A resumed run may begin in the middle of a stage, whose shape is then unknown. */
-  private stage: RunningStage = runningStage({ tasks: 0, parents: [] });
+  private stage: RunningStage = runningStage({ name: '', tasks: 0, parents: [] });
   private environments = 0;
   private driverSinceMs: number;
 
@@ -52,7 +50,7 @@ export class AwsEstimate {
   ) {
     this.driverSinceMs = startedAtMs;
     // The first Drive reads the job and its record, and the last one stores the result.
-    meter.add(driveUsage(COLD_START_MS, { s3Reads: 1, s3Writes: 1, dynamoRequests: 2, dynamoReadUnits: 2 }));
+    meter.add(driveUsage(ASSUMED.coldStartMs, { s3Reads: 1, s3Writes: 1, dynamoRequests: 2, dynamoReadUnits: 2 }));
   }
 
   observe(event: RunEvent): void {
@@ -76,7 +74,7 @@ export class AwsEstimate {
     const coldStarts = Math.max(0, Math.min(summary.tasks, CONCURRENCY) - this.environments);
     this.environments += coldStarts;
     const driverMs = Math.max(0, atMs - this.driverSinceMs);
-    this.meter.add(timed(driverMs + coldStarts * COLD_START_MS, { s3Reads: coldStarts }));
+    this.meter.add(timed(driverMs + coldStarts * ASSUMED.coldStartMs, { s3Reads: coldStarts }));
   }
 
   private taskUsage(stage: RunningStage, stats: TaskStats | undefined): Usage {
@@ -91,22 +89,24 @@ export class AwsEstimate {
     }
     if (cellsPushed * CELL_BYTES > INLINE_BYTES) addUsage(usage, { s3Writes: 1, s3Reads: 1 });
     const bytes = bytesIn + bytesOut + (cellsPulled + cellsPushed) * CELL_BYTES;
-    return timed(durationMs + bytes / NETWORK_BYTES_A_MS, usage);
+    return timed(durationMs + bytes / ASSUMED.networkBytesPerMs, usage);
   }
 
   /** A reducer reads a range of each map output. Lambda cannot be sent to the environment that holds a cached partition. */
-  private inputReads({ parents }: Shape, { bytesIn, recordsIn }: TaskStats): number {
+  private inputReads({ parents, tasks }: Shape, { bytesIn, recordsIn }: TaskStats): number {
     let reads = 0;
     for (const parent of parents) {
       const output = this.outputs.get(parent);
-      if (output) reads += output.isCache ? 1 : Math.min(output.objects, recordsIn);
+      // After a merge level, a reducer reads only the objects of its own band.
+      const bands = output?.isMerged ? Math.sqrt(tasks) : 1;
+      if (output) reads += output.isCache ? 1 : Math.min(Math.ceil(output.objects / bands), recordsIn);
     }
     return Math.max(reads, parents.length > 0 ? Math.floor(bytesIn / RANGE_BYTES) : Math.ceil(bytesIn / RANGE_BYTES));
   }
 }
 
 function runningStage(summary: Shape): RunningStage {
-  return { summary, output: { objects: 0, isCache: false }, longestTaskMs: 0 };
+  return { summary, output: { objects: 0, isCache: false, isMerged: summary.name === MERGE_STAGE }, longestTaskMs: 0 };
 }
 
 /** Each Drive stores a page of the journal and updates the run's record. */
@@ -143,7 +143,8 @@ function waves(requests: number): number {
 function timed(computeMs: number, requests: Partial<Usage>): Usage {
   const usage = addUsage(noUsage(), requests);
   const waitMs =
-    (waves(usage.s3Reads) + waves(usage.s3Writes)) * S3_REQUEST_MS + waves(usage.dynamoRequests) * DYNAMO_REQUEST_MS;
+    (waves(usage.s3Reads) + waves(usage.s3Writes)) * ASSUMED.s3RequestMs +
+    waves(usage.dynamoRequests) * ASSUMED.dynamoRequestMs;
   usage.lambdaGbSeconds += (FUNCTION_GB * (computeMs + waitMs)) / 1000;
   return usage;
 }

@@ -80,7 +80,7 @@ export interface StageModels {
   land(stage: PushingStage): Promise<void>;
 }
 
-const NO_PARAMETERS: StageParameters = { epoch: 0, models: [] };
+export const NO_PARAMETERS: StageParameters = { epoch: 0, models: [] };
 
 export const NO_MODELS: StageModels = {
   versions: [],

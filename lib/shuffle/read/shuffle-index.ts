@@ -1,61 +1,83 @@
 import { fetchAhead } from '../../base/concurrency.ts';
 import { ByteReader } from '../../codec/bytes.ts';
 import { plainCodec } from '../../codec/codec.ts';
-import { type Blob, type Scratch, sliceBlob } from '../../storage/scratch.ts';
+import { type Blob, type BlobTable, blobSize, type Scratch, sliceBlob, tableEntry } from '../../storage/scratch.ts';
 
-/** The driver holds 8 bytes for each pair of a map task and a reducer. */
-export const MAX_BLOCKS = 25_000_000;
 const READS_AT_ONCE = 32;
 
-/** Where a finished shuffle's blocks are. */
-export interface ShuffleIndex {
-  readonly maps: number;
-  /** The encoded list of each map task's object. */
+/** Where the partitions of some objects are. */
+export interface ObjectIndex {
+  readonly count: number;
+  /** The encoded list of the objects. */
   readonly objects: Blob;
-  /** Row `r` has, for each map task, where partition `r` starts in its object. A reducer reads its row and the next. */
+  /** Row `r` has, for each object, where partition `r` starts in it. A reader fetches its row and the next. */
   readonly offsets: Blob;
 }
 
-interface MapOutput {
+/** Of a shuffle with a merge level: for each band, the encoded `ObjectIndex` of its merged objects. */
+export interface BandIndex {
+  readonly bandSize: number;
+  readonly bands: BlobTable;
+}
+
+/** Where a finished shuffle's blocks are. */
+export type ShuffleIndex = ObjectIndex | BandIndex;
+
+/** What a map task or a merge task stored. */
+export interface MapOutput {
   readonly result: Blob;
   readonly offsets?: Blob;
 }
 
-export async function storeIndex(
+/** The rows of an `ObjectIndex`. */
+export async function offsetRows(
   scratch: Scratch,
   outputs: readonly MapOutput[],
   partitions: number,
-): Promise<ShuffleIndex> {
-  const maps = outputs.length;
-  const rows = new Float64Array((partitions + 1) * maps);
-  let map = 0;
+): Promise<Float64Array> {
+  const { length } = outputs;
+  const rows = new Float64Array((partitions + 1) * length);
+  let at = 0;
   for await (const bytes of fetchAhead(outputs, READS_AT_ONCE, (output) => scratch.get(output.offsets as Blob))) {
     const column = new ByteReader(bytes).typed(Float64Array, partitions + 1);
-    for (let row = 0; row <= partitions; row++) rows[row * maps + map] = column[row];
-    map++;
+    for (let row = 0; row <= partitions; row++) rows[row * length + at] = column[row];
+    at++;
   }
-  const [objects, offsets] = await Promise.all([
-    scratch.put('objects', plainCodec.encode(outputs.map((output) => output.result))),
-    scratch.put('offsets', new Uint8Array(rows.buffer)),
-  ]);
-  return { maps, objects, offsets };
+  return rows;
 }
 
-/** A reducer's range of every map output that has something for it, in the order of the map tasks. */
-export async function blocksOf(
+/** An index is inline up to `inlineBytes` for each of its two parts. */
+export async function storeIndex(
   scratch: Scratch,
-  { maps, objects, offsets }: ShuffleIndex,
+  outputs: readonly MapOutput[],
+  rows: Float64Array,
+  inlineBytes?: number,
+): Promise<ObjectIndex> {
+  const [objects, offsets] = await Promise.all([
+    scratch.put('objects', plainCodec.encode(outputs.map((output) => output.result)), inlineBytes),
+    scratch.put('offsets', new Uint8Array(rows.buffer), inlineBytes),
+  ]);
+  return { count: outputs.length, objects, offsets };
+}
+
+/** One partition's range of every object, in order. Many may be empty. */
+export async function rangesOf(
+  scratch: Scratch,
+  { count, objects, offsets }: ObjectIndex,
   partition: number,
 ): Promise<Blob[]> {
-  const rowBytes = maps * Float64Array.BYTES_PER_ELEMENT;
+  const rowBytes = count * Float64Array.BYTES_PER_ELEMENT;
   const [list, rows] = await Promise.all([
     scratch.get(objects),
     scratch.get(sliceBlob(offsets, partition * rowBytes, (partition + 2) * rowBytes)),
   ]);
-  const bounds = new ByteReader(rows).typed(Float64Array, 2 * maps);
-  return plainCodec
-    .decode<Blob[]>(list)
-    .flatMap((object, map) =>
-      bounds[map] === bounds[maps + map] ? [] : [sliceBlob(object, bounds[map], bounds[maps + map])],
-    );
+  const bounds = new ByteReader(rows).typed(Float64Array, 2 * count);
+  return plainCodec.decode<Blob[]>(list).map((object, at) => sliceBlob(object, bounds[at], bounds[count + at]));
+}
+
+/** The ranges that hold a reducer's records, in the order of the map tasks. */
+export async function blocksOf(scratch: Scratch, index: ShuffleIndex, partition: number): Promise<Blob[]> {
+  if (!('bands' in index)) return (await rangesOf(scratch, index, partition)).filter((blob) => blobSize(blob) > 0);
+  const band = await scratch.get(tableEntry(index.bands, Math.floor(partition / index.bandSize)));
+  return blocksOf(scratch, plainCodec.decode<ObjectIndex>(band), partition % index.bandSize);
 }

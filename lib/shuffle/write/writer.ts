@@ -1,7 +1,13 @@
+import { type Scratch, sliceBlob } from '../../storage/scratch.ts';
 import { Spool } from '../../storage/spool.ts';
+import { bandHeader } from '../bands.ts';
 import { Buckets } from '../buckets.ts';
+import type { MapOutput } from '../read/shuffle-index.ts';
 import type { Workspace } from '../workspace.ts';
 import type { Partitioner } from './partitioners.ts';
+
+/** An object this small rides along, and spares every reader a request. */
+const INLINE_BYTES = 1024;
 
 /** Builds a map task's one object: its partitions back to back. */
 export class ShuffleWriter {
@@ -19,18 +25,45 @@ export class ShuffleWriter {
     this.buckets.scatter(keys, values, partitionsOf(keys, this.partitioner));
   }
 
-  /** The object, and where each partition starts in it. */
-  finish(): { spool: Spool; offsets: Float64Array } {
+  /** With `bandSize`, the object is laid out for a merge level. */
+  finish(bandSize?: number): ShuffleObject {
     this.buckets.flush();
-    const spool = new Spool(this.workspace.spills);
-    const offsets = new Float64Array(this.buckets.count + 1);
-    for (let partition = 0; partition < this.buckets.count; partition++) {
-      for (const bytes of this.buckets.bytes(partition)) spool.append(bytes);
-      offsets[partition + 1] = spool.size;
-    }
-    this.buckets.discard();
-    return { spool, offsets };
+    return layOut(this.buckets, this.workspace, bandSize);
   }
+}
+
+/** An object, and where each of its partitions or bands starts. */
+export interface ShuffleObject {
+  readonly spool: Spool;
+  readonly offsets: Float64Array;
+}
+
+export function layOut(buckets: Buckets, { spills }: Workspace, bandSize?: number): ShuffleObject {
+  const spool = new Spool(spills);
+  const offsets = new Float64Array(Math.ceil(buckets.count / (bandSize ?? 1)) + 1);
+  for (let partition = 0; partition < buckets.count; partition++) {
+    for (const bytes of buckets.bytes(partition)) {
+      if (bandSize) spool.append(bandHeader(partition % bandSize, bytes.length));
+      spool.append(bytes);
+    }
+    offsets[Math.floor(partition / (bandSize ?? 1)) + 1] = spool.size;
+  }
+  buckets.discard();
+  return { spool, offsets };
+}
+
+/** Offsets that are too many to ride along go at the end of their object, so the driver never holds them all. */
+export async function storeObject(
+  scratch: Scratch,
+  label: string,
+  { spool, offsets }: ShuffleObject,
+): Promise<MapOutput> {
+  const { size } = spool;
+  const table = new Uint8Array(offsets.buffer);
+  const isApart = table.length <= INLINE_BYTES;
+  if (!isApart) spool.append(table);
+  const result = await spool.store(scratch, label, INLINE_BYTES);
+  return { result, offsets: isApart ? table : sliceBlob(result, size, spool.size) };
 }
 
 function partitionsOf(keys: readonly unknown[], partitioner: Partitioner): Int32Array {
