@@ -43,15 +43,19 @@ export function grantReading(grantee: iam.IGrantable, bucket: s3.IBucket): void 
   bucket.encryptionKey?.grantDecrypt(grantee);
 }
 
-/** Drive puts outputs in place, and deletes the parts that they replace. */
-export function grantSaving(drive: iam.IGrantable, bucket: s3.IBucket): void {
-  allow(drive, 's3', ['PutObject', 'DeleteObject'], [bucket.arnForObjects('*')]);
-  bucket.encryptionKey?.grant(drive, 'kms:GenerateDataKey');
+/** Tasks send the parts of an output as unfinished uploads. Only Drive can complete one, or delete what it replaces. */
+export function grantSaving({ driveFunction, taskFunction }: Resources, bucket: s3.IBucket): void {
+  const objects = [bucket.arnForObjects('*')];
+  allow(driveFunction, 's3', ['PutObject', 'DeleteObject', 'AbortMultipartUpload'], objects);
+  allow(driveFunction, 's3', ['ListBucketMultipartUploads'], [bucket.bucketArn]);
+  // This is false for CreateMultipartUpload and UploadPart, and true for every call that makes an object.
+  const conditions = { Bool: { 's3:ObjectCreationOperation': 'false' } };
+  taskFunction.addToRolePolicy(new iam.PolicyStatement({ actions: ['s3:PutObject'], resources: objects, conditions }));
+  for (const writer of [driveFunction, taskFunction]) bucket.encryptionKey?.grant(writer, 'kms:GenerateDataKey');
 }
 
 export function grantDriving({ driveFunction, bucket, table }: Resources): void {
   grantReading(driveFunction, bucket);
-  grantSaving(driveFunction, bucket);
   allow(driveFunction, 'dynamodb', ['GetItem', 'BatchGetItem', 'Query', 'PutItem', 'UpdateItem'], [table.tableArn]);
 }
 

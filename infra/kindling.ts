@@ -96,7 +96,7 @@ export class Kindling extends Construct {
     grantDriving(this);
     grantTasks(this);
     const written = this.resolveBuckets('writeBuckets', props.writeBuckets);
-    for (const bucket of written) grantSaving(this.driveFunction, bucket);
+    for (const bucket of [this.bucket, ...written]) grantSaving(this, bucket);
     for (const bucket of [...this.resolveBuckets('readBuckets', props.readBuckets), ...written])
       for (const reader of [this.driveFunction, this.taskFunction]) grantReading(reader, bucket);
 

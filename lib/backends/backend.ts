@@ -118,7 +118,7 @@ export interface Backend {
 /** What a backend decides for itself. */
 export type Sizing = Pick<
   RunSettings,
-  'parallelism' | 'defaultParallelism' | 'memoryBytes' | 'splitBytes' | 'maxResultBytes' | 'pricing'
+  'parallelism' | 'defaultParallelism' | 'memoryBytes' | 'splitBytes' | 'maxSplitBytes' | 'maxResultBytes' | 'pricing'
 >;
 
 export function newRecord(backend: BackendName, request: RunRequest, sizing: Sizing, nowMs: number): RunRecord {

@@ -15,8 +15,13 @@ export async function planFiles(session: Session, node: Lineage): Promise<Layout
   const { definition } = node;
   const { journal, scratch, settings } = session;
   node.files = await journal.step(`${node.name} of ${definition.paths.join(', ')}`, async () => {
-    const { cwd, splitBytes } = settings;
-    const { tasks, tableColumns } = await planSplits(scratch.storage, { ...definition, cwd, splitBytes });
+    const { cwd, splitBytes, maxSplitBytes } = settings;
+    const { tasks, tableColumns } = await planSplits(scratch.storage, {
+      ...definition,
+      cwd,
+      splitBytes,
+      maxSplitBytes,
+    });
     const splits = await scratch.putTable(
       'splits',
       tasks.map((each) => plainCodec.encode(each)),

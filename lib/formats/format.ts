@@ -1,7 +1,7 @@
 import type { Warn } from '../base/warnings.ts';
 import type { Codec } from '../codec/codec.ts';
 import type { Blob } from '../storage/scratch.ts';
-import type { ByteRange, FileInfo, Storage } from '../storage/storage.ts';
+import type { ByteRange, FileInfo, StagedFile, Storage } from '../storage/storage.ts';
 import type { InferredType } from './csv/inference.ts';
 import type { Shape } from './output/shape.ts';
 import type { ParquetColumns } from './parquet/types.ts';
@@ -99,6 +99,9 @@ export interface PartWriter {
 /** What a task of a save gives the driver. */
 export interface SavedPartition {
   /** One, or with `partitionBy` one for each `key=value` folder that the partition has records for. */
-  readonly parts: readonly { readonly folder?: string; readonly contents: Blob }[];
+  readonly parts: readonly { readonly folder?: string; readonly contents: PartContents }[];
   readonly shape?: Shape;
 }
+
+/** A part rides along, or is in scratch storage, or has been sent to its place in S3 and waits to be completed. */
+export type PartContents = Blob | (StagedFile & { readonly checksum: number });

@@ -9,6 +9,7 @@ import { findTable, type Table, type TableRequest } from './tables/inputs.ts';
 export interface SplitRequest extends TableRequest {
   readonly minPartitions: number;
   readonly splitBytes: number;
+  readonly maxSplitBytes?: number;
 }
 
 /** With the reader's options, all that decides what its tasks read. */
@@ -19,6 +20,8 @@ export interface ReadPlan {
 
 /** Opening a file takes about as long as reading this much of one. */
 const OPENING_BYTES = 16 * 1024;
+/** Past this many, tasks grow in size and not in number. So many run at once in an account with Lambda's usual quota. */
+const MANY_TASKS = 960;
 const LISTINGS_AT_ONCE = 16;
 
 async function findInputs(storage: Storage, request: SplitRequest): Promise<Table> {
@@ -34,13 +37,18 @@ export async function planSplits(storage: Storage, request: SplitRequest): Promi
 }
 
 /** The splits of each task: the input's bytes, end to end, in equal shares. */
-function divide(inputs: readonly Input[], { options, minPartitions, splitBytes }: SplitRequest): Split[][] {
+function divide(
+  inputs: readonly Input[],
+  { options, minPartitions, splitBytes, maxSplitBytes = splitBytes }: SplitRequest,
+): Split[][] {
   const isWhole = ({ file: { path, size } }: Input): boolean =>
     size === 0 ||
     ['object', 'wholeText', 'binary'].includes(options.format) ||
     (options.format !== 'parquet' && COMPRESSED_NAME.test(path));
   const total = inputs.reduce((sum, { file }) => sum + file.size, 0);
-  const wanted = Math.max(minPartitions, Math.ceil((total + (inputs.length - 1) * OPENING_BYTES) / splitBytes));
+  const work = total + (inputs.length - 1) * OPENING_BYTES;
+  const usual = Math.min(MANY_TASKS, Math.ceil(work / splitBytes));
+  const wanted = Math.max(minPartitions, usual, Math.ceil(work / maxSplitBytes));
   if (inputs.length <= wanted && inputs.every(isWhole))
     return inputs.map((input) => [{ ...input, start: 0, end: input.file.size }]);
 

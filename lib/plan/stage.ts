@@ -89,7 +89,8 @@ export type Action<C = Closure> =
   /** Without `zero`, the first record is the start, and an empty partition has no result. */
   | { readonly kind: 'fold'; readonly zero?: C; readonly add: Callback<C> }
   | { readonly kind: 'foreach'; readonly f: C }
-  | { readonly kind: 'save'; readonly options: WriteOptions }
+  /** With `folder`, parts are sent straight there, for the driver to complete. */
+  | { readonly kind: 'save'; readonly options: WriteOptions; readonly folder?: string }
   | { readonly kind: 'sampleKeys'; readonly size: number }
   /** The merge level of a wide shuffle. Its stage has no nodes. */
   | ({ readonly kind: 'merge' } & MergePlan)

@@ -27,8 +27,10 @@ export interface RunSettings {
   readonly defaultParallelism: number;
   /** A worker's budget, past which it spills. */
   readonly memoryBytes: number;
-  /** The most input that one task reads. */
+  /** The most input that one task reads, unless that would make very many tasks. */
   readonly splitBytes: number;
+  /** The most that it reads then. @default splitBytes */
+  readonly maxSplitBytes?: number;
   /** The most that an action may bring to the driver. */
   readonly maxResultBytes: number;
   readonly pricing: Pricing;

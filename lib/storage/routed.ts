@@ -1,4 +1,4 @@
-import { type ByteRange, type FileInfo, isS3Url, type ListHints, type Storage } from './storage.ts';
+import { type ByteRange, type FileInfo, isS3Url, type ListHints, type Staging, type Storage } from './storage.ts';
 
 /** Sends `s3://` URLs to one storage and paths to another. */
 export class RoutedStorage implements Storage {
@@ -40,6 +40,10 @@ export class RoutedStorage implements Storage {
   async copy(path: string, source: string, size: number): Promise<void> {
     const storage = await this.route(path);
     return isS3Url(path) && !isS3Url(source) ? storage.upload(path, source, 'copy') : storage.copy(path, source, size);
+  }
+
+  async stagingAt(path: string): Promise<Staging | undefined> {
+    return (await this.route(path)).stagingAt?.(path);
   }
 
   async delete(paths: readonly string[]): Promise<void> {

@@ -3,7 +3,7 @@ import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
 import { BackendError, PermanentError } from '../base/errors.ts';
 import { FrameSplitter } from '../codec/bytes.ts';
 import { checkedBytes, storedRange, withChecksums } from './checksums.ts';
-import { type ByteRange, FileMissing, type Storage } from './storage.ts';
+import { type ByteRange, FileMissing, rangeBytesFor, type Storage } from './storage.ts';
 
 /** Bytes that ride along when they are few, and otherwise a range of a scratch object. */
 export type Blob = Uint8Array | StoredBlob;
@@ -19,7 +19,6 @@ export type BlobTable = readonly Blob[] | { readonly key: string; readonly offse
 
 /** The most that rides along in a stage's plan or a task's outcome. */
 export const INLINE_BYTES = 8 * 1024;
-const RANGE_BYTES = 4 * 2 ** 20;
 const READS_AT_ONCE = 32;
 const READS_AHEAD = 16;
 const BYTES_AHEAD = 32 * 2 ** 20;
@@ -143,13 +142,14 @@ export class Scratch {
 
   private ranges(blobs: readonly Blob[]): AsyncGenerator<Uint8Array> {
     const ranges: Blob[] = [];
+    const rangeBytes = rangeBytesFor(blobs.reduce((sum, blob) => sum + blobSize(blob), 0));
     let largest = 1;
     for (const blob of blobs) {
       const size = blobSize(blob);
-      for (let at = 0; at < size; at += RANGE_BYTES) {
-        ranges.push(size <= RANGE_BYTES ? blob : sliceBlob(blob, at, Math.min(at + RANGE_BYTES, size)));
+      for (let at = 0; at < size; at += rangeBytes) {
+        ranges.push(size <= rangeBytes ? blob : sliceBlob(blob, at, Math.min(at + rangeBytes, size)));
       }
-      largest = Math.max(largest, Math.min(size, RANGE_BYTES));
+      largest = Math.max(largest, Math.min(size, rangeBytes));
     }
     return fetchAhead(ranges, Math.min(READS_AHEAD, BYTES_AHEAD / largest), (range) => this.get(range));
   }

@@ -66,10 +66,16 @@ export class SpillFile {
 
 const SPOOL_MEMORY_BYTES = 8 * 2 ** 20;
 
+interface Sealed {
+  readonly source: Uint8Array | string;
+  readonly checksum: number;
+}
+
 /** Gathers the bytes of one scratch object: in memory while they are few, and on disk after that. */
 export class Spool {
   size = 0;
   private chunks: Uint8Array[] = [];
+  private sealed: Sealed | undefined;
   private onDisk: { readonly file: SpillFile; readonly writer: ByteSink } | undefined;
 
   constructor(private readonly spills: SpillFolder) {}
@@ -92,14 +98,23 @@ export class Spool {
   async store(scratch: Scratch, label: string, inlineBytes: number = INLINE_BYTES): Promise<Blob> {
     if (this.size <= inlineBytes) return new Uint8Array(Buffer.concat(this.chunks));
     const name = freshName(label);
+    const { source, checksum } = this.seal();
+    if (typeof source === 'string') await scratch.storage.upload(scratch.pathOf(name), source, 'move');
+    else await scratch.storage.write(scratch.pathOf(name), source);
+    return { key: scratch.keyOf(name), start: 0, end: this.size, checksum };
+  }
+
+  /** Ends the appending. The source is the bytes as they are to be stored, or the file that holds them. */
+  seal(): Sealed {
+    if (this.sealed) return this.sealed;
     const { file, writer } = this.onDisk ?? {};
     const stored: Uint8Array[] = [];
     const sink = writer ?? this.writerTo((bytes) => stored.push(bytes), this.size);
     for (const chunk of this.chunks) sink.append(chunk);
     sink.finish();
-    if (file) await scratch.storage.upload(scratch.pathOf(name), file.path, 'move');
-    else await scratch.storage.write(scratch.pathOf(name), stored.length === 1 ? stored[0] : Buffer.concat(stored));
-    return { key: scratch.keyOf(name), start: 0, end: this.size, checksum: sink.checksum };
+    const source = file?.path ?? (stored.length === 1 ? stored[0] : Buffer.concat(stored));
+    this.sealed = { source, checksum: sink.checksum };
+    return this.sealed;
   }
 
   /** With `size`, all that is to come fits in memory. */
@@ -110,7 +125,7 @@ export class Spool {
 
 type ByteSink = Pick<BlockWriter, 'append' | 'finish' | 'checksum'>;
 
-/** A file of a saved output. It is stored as it is, to be linked or copied into place, and has one CRC-32 in its blob. */
+/** A file of a saved output. It is stored as it is, to be put in place, and has one CRC-32 in its blob. */
 export class PartSpool extends Spool {
   protected override writerTo(write: (stored: Uint8Array) => void): ByteSink {
     return {

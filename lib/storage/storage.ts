@@ -46,6 +46,38 @@ export interface Storage {
   copy(path: string, source: string, size: number): Promise<void>;
   /** Missing files count as deleted. */
   delete(paths: readonly string[]): Promise<void>;
+  /** Nothing where files are linked into place, which costs no copy. */
+  stagingAt?(path: string): Promise<Staging | undefined>;
+}
+
+/** A file that has been sent to its path, and that no reader sees yet. */
+export interface StagedFile {
+  readonly uploadId: string;
+  /** Tells the finished file from any other at its path. */
+  readonly token: string;
+  readonly etags: readonly string[];
+  readonly size: number;
+}
+
+export interface UnfinishedUpload {
+  readonly path: string;
+  readonly uploadId: string;
+}
+
+/** S3's multipart uploads, which one process can send and another complete. */
+export interface Staging {
+  /** `source` is the bytes, or a file on this machine's disk. Resolves to nothing if this process may not upload there. */
+  stage(path: string, source: Uint8Array | string): Promise<StagedFile | undefined>;
+  /** Safe to repeat. False if the upload has been aborted. */
+  complete(path: string, file: StagedFile): Promise<boolean>;
+  /** Those below a folder. Resolves to nothing if this process may not list them. */
+  unfinished(folder: string): Promise<UnfinishedUpload[] | undefined>;
+  abort(upload: UnfinishedUpload): Promise<void>;
+}
+
+/** How much to ask for at once, of so many bytes in all. A wide stage of large tasks would outrun S3's rate of requests. */
+export function rangeBytesFor(totalBytes: number): number {
+  return (totalBytes >= 2 ** 28 ? 16 : 4) * 2 ** 20;
 }
 
 export class FileMissing extends PermanentError {

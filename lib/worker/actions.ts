@@ -88,8 +88,8 @@ async function take(task: TaskScope, limit: number, consume: Consumer): Promise<
   batcher.flush();
 }
 
-function save(task: TaskScope, { options }: ActionOf<'save'>): Promise<SavedPartition> {
-  return savePartition(task, options, (consume) => run(task, inBatchesTo(consume)));
+function save(task: TaskScope, action: ActionOf<'save'>): Promise<SavedPartition> {
+  return savePartition(task, action, (consume) => run(task, inBatchesTo(consume)));
 }
 
 async function count(task: TaskScope): Promise<number> {

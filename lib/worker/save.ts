@@ -1,9 +1,9 @@
 import { mapConcurrently } from '../base/concurrency.ts';
 import type { Warn } from '../base/warnings.ts';
-import type { SavedPartition, WriteOptions } from '../formats/format.ts';
+import type { PartContents, SavedPartition, WriteOptions } from '../formats/format.ts';
+import { partPath } from '../formats/output/folder.ts';
 import { PartitionedWriter } from '../formats/output/partitioned.ts';
 import { loadWriter } from '../formats/write.ts';
-import type { Blob } from '../storage/scratch.ts';
 import { PartSpool, Spool } from '../storage/spool.ts';
 import type { Batch } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
@@ -13,12 +13,12 @@ const INLINE_PART_BYTES = 1024;
 const UPLOADS_AT_ONCE = 8;
 
 /**
- * The task's half of a save. Its parts go to scratch storage under names of their own, and only the driver puts anything
- * in the output's folder. `compute` hands over the partition's records.
+ * The task's half of a save. Its parts become unfinished uploads or scratch objects of its own, and only the driver
+ * makes anything appear in the output's folder. `compute` hands over the partition's records.
  */
 export async function savePartition(
   task: TaskScope,
-  options: WriteOptions,
+  { options, folder: output }: { readonly options: WriteOptions; readonly folder?: string },
   compute: (consume: (batch: Batch) => void) => Promise<void>,
 ): Promise<SavedPartition> {
   const warn: Warn = (warning) => task.warnings.add(warning);
@@ -28,8 +28,15 @@ export async function savePartition(
       task.stats.recordsOut += batch.length;
       if (batch.length > 0) writer.write(batch);
     });
-  const store = (spool: Spool): Promise<Blob> => {
+  const store = async (spool: Spool, subfolder?: string): Promise<PartContents> => {
     task.stats.bytesOut += spool.size;
+    if (output !== undefined && spool.size > INLINE_PART_BYTES) {
+      const path = `${output}/${partPath(subfolder, task.partition, options)}`;
+      const { source, checksum } = spool.seal();
+      // A bucket of another account may admit the driver alone, which then copies the part.
+      const staged = await (await task.scratch.storage.stagingAt?.(path))?.stage(path, source);
+      if (staged) return { ...staged, checksum };
+    }
     return spool.store(task.scratch, `part-${task.partition}`, INLINE_PART_BYTES);
   };
 
@@ -39,7 +46,7 @@ export async function savePartition(
     const parts = await mapConcurrently(writer.finish(open), UPLOADS_AT_ONCE, async ({ folder, pieces }) => {
       const spool = new PartSpool(task.spills);
       for (const bytes of pieces()) spool.append(bytes);
-      return { folder, contents: await store(spool) };
+      return { folder, contents: await store(spool, folder) };
     });
     return { parts };
   }

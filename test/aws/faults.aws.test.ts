@@ -9,7 +9,7 @@ import { arrayOf } from '../support/streams.ts';
 
 /** KINDLING_FAULT_SWEEP=1 runs 20 seeds, and kills Drive at each of its writes in a run of its own. */
 const isSweep = Boolean(process.env.KINDLING_FAULT_SWEEP);
-const WRITES = 'PutItem|UpdateItem|PutObject|CopyObject|DeleteObjects';
+const WRITES = 'PutItem|UpdateItem|PutObject|CompleteMultipartUpload|DeleteObjects';
 const upTo = (count) => Array.from({ length: count }, (_, at) => at);
 
 let [answer, calmLog] = [];
@@ -65,7 +65,7 @@ describe.concurrent('the answer is the same, bit for bit', () => {
         kill('kill-before', 'PutItem', 'journal#', 3),
         kill('kill-after', 'UpdateItem', 'cells#', 2),
         kill('kill-after', 'UpdateItem', '"runs"', 3),
-        kill('kill-after', 'CopyObject', 'part-', 1),
+        kill('kill-after', 'CompleteMultipartUpload', 'part-', 1),
         kill('kill-after', 'PutObject', '_SUCCESS', 0),
         kill('kill-after', 'PutObject', 'result.json', 0),
       ],

@@ -73,16 +73,18 @@ describe('replacing an output in S3', () => {
     expect(await contentsOf(prefix)).toEqual({ ...parts, _SUCCESS: '', 'notes.txt': 'mine' });
     const log = await scope.log();
     expect(Object.keys(countBy(log, 'fault')).sort()).toEqual([...new Set(rules.map(({ fault }) => fault))].sort());
-    return log.filter(({ target, operation }) => target.startsWith(bucket) && /^(Put|Copy|Delete)/.test(operation));
+    return log.filter(
+      ({ target, operation }) => target.startsWith(bucket) && /^(Put|Copy|Complete|Delete)/.test(operation),
+    );
   }
 
   test('takes _SUCCESS away first and writes it last, and no task touches it', async () => {
     const writes = await replace([]);
     expect(writes.map(({ operation }) => operation)).toEqual([
       'DeleteObjects',
-      'CopyObject',
-      'CopyObject',
-      'CopyObject',
+      'CompleteMultipartUpload',
+      'CompleteMultipartUpload',
+      'CompleteMultipartUpload',
       'DeleteObjects',
       'PutObject',
     ]);
@@ -91,7 +93,7 @@ describe('replacing an output in S3', () => {
 
   test('is finished by the next driver when one dies midway, and survives lost replies', async () => {
     await replace([
-      { fault: 'kill-after', caller: 'drive', operation: 'CopyObject', skip: 1, times: 1 },
+      { fault: 'kill-after', caller: 'drive', operation: 'CompleteMultipartUpload', skip: 1, times: 1 },
       { fault: 'lost-reply', caller: 'drive', operation: 'DeleteObjects', times: 2 },
     ]);
   });

@@ -37,8 +37,12 @@ function grantsOf(template, role = /./) {
   );
   return policies
     .flatMap(({ Properties }) => Properties.PolicyDocument.Statement)
-    .flatMap(({ Action, Resource }) =>
-      [Action].flat().flatMap((action) => [Resource].flat().map((arn) => `${action} on ${spelled(arn)}`)),
+    .flatMap(({ Action, Resource, Condition }) =>
+      [Action]
+        .flat()
+        .flatMap((action) =>
+          [Resource].flat().map((arn) => `${action} on ${spelled(arn)}${Condition?.Bool ? ', unfinished' : ''}`),
+        ),
     )
     .map((grant) => grant.replace('arn:<AWS::Partition>:s3:::', ''));
 }
@@ -96,6 +100,7 @@ describe('the stock stack', () => {
       's3:PutObject on <Bucket>/scratch/*/data/*',
       's3:DeleteObject on <Bucket>/scratch/*/data/pushes/*',
       's3:DeleteObject on <Bucket>/scratch/*/data/*-fold',
+      's3:PutObject on <Bucket>/*, unfinished',
     ]);
   });
 });
@@ -135,8 +140,14 @@ test('-c sets the sizes, the architecture, other buckets and what a destroy remo
       .filter((grant) => !grant.includes('<'))
       .sort();
   const reads = ['in-a', 'in-b', 'out'].flatMap((name) => [`s3:GetObject on ${name}/*`, `s3:ListBucket on ${name}`]);
-  expect(elsewhere(/TaskRole/)).toEqual(reads.sort());
-  expect(elsewhere(/DriveRole/)).toEqual([...reads, 's3:DeleteObject on out/*', 's3:PutObject on out/*'].sort());
+  expect(elsewhere(/TaskRole/)).toEqual([...reads, 's3:PutObject on out/*, unfinished'].sort());
+  expect(elsewhere(/DriveRole/)).toEqual(
+    [
+      ...reads,
+      ...['AbortMultipartUpload', 'DeleteObject', 'PutObject'].map((action) => `s3:${action} on out/*`),
+      's3:ListBucketMultipartUploads on out',
+    ].sort(),
+  );
 });
 
 test.each([

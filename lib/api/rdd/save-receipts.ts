@@ -1,9 +1,10 @@
 import { mapConcurrently } from '../../base/concurrency.ts';
 import { digestOf } from '../../base/digest.ts';
 import type { Session } from '../../driver/session.ts';
-import { SUCCESS } from '../../formats/output/folder.ts';
+import type { PartContents } from '../../formats/format.ts';
+import { partSize, SUCCESS } from '../../formats/output/folder.ts';
 import { addToChecksum, checksumOfFile } from '../../storage/checksums.ts';
-import { type Blob, blobSize, DamagedData } from '../../storage/scratch.ts';
+import { DamagedData } from '../../storage/scratch.ts';
 import { type FileInfo, isS3Url, type Storage } from '../../storage/storage.ts';
 
 /** Whether saved files are as they were written: parts before they are put in place, and an output that `--reuse` finds. */
@@ -40,11 +41,11 @@ export function recordReceipt(
   { journal, scratch }: Session,
   folder: string,
   origins: readonly string[],
-  parts: Named<Blob>,
+  parts: Named<PartContents>,
 ): Promise<Receipt> {
   const describe = async (): Promise<Receipt> => ({
     origins,
-    sizes: digestOfEach(parts, blobSize),
+    sizes: digestOfEach(parts, partSize),
     contents: isS3Url(folder)
       ? digestOfEach(await filesIn(scratch.storage, folder), ({ version }) => version)
       : digestOfEach(parts, (part) => (part instanceof Uint8Array ? addToChecksum(0, part) : part.checksum)),
@@ -66,9 +67,9 @@ export async function intactReceipt({ reuse, scratch }: Session, folder: string)
 }
 
 /** Parts on disk are not flushed until they are put in place, so those from before a resume are read through. */
-export async function requireIntactParts({ scratch, ports }: Session, parts: readonly Blob[]): Promise<void> {
+export async function requireIntactParts({ scratch, ports }: Session, parts: readonly PartContents[]): Promise<void> {
   await mapConcurrently(parts, READS_AT_ONCE, async (part) => {
-    if (part instanceof Uint8Array || isS3Url(scratch.root)) return;
+    if (part instanceof Uint8Array || 'uploadId' in part || isS3Url(scratch.root)) return;
     const path = scratch.locate(part.key);
     const file = await scratch.storage.stat(path);
     const isIntact =

@@ -1,10 +1,12 @@
 import { mapConcurrently } from '../../base/concurrency.ts';
 import { PermanentError, UsageError } from '../../base/errors.ts';
+import { StageError } from '../../driver/rounds.ts';
 import type { Session } from '../../driver/session.ts';
 import type { RanStage } from '../../driver/stage-runner.ts';
-import type { SavedPartition, WriteOptions } from '../../formats/format.ts';
+import type { StageOptions } from '../../driver/stage-source.ts';
+import type { PartContents, SavedPartition, WriteOptions } from '../../formats/format.ts';
 import { findFiles, namesBelow } from '../../formats/input/find.ts';
-import { firstShared, inspectOutput, partName, SUCCESS } from '../../formats/output/folder.ts';
+import { firstShared, inspectOutput, partPath, SUCCESS } from '../../formats/output/folder.ts';
 import { mergeShapes, NO_SHAPE } from '../../formats/output/shape.ts';
 import type { ParquetSaveOptions } from '../../formats/public.ts';
 import { successContents } from '../../formats/tables/saved.ts';
@@ -13,8 +15,9 @@ import { type Blob, blobSize } from '../../storage/scratch.ts';
 import { type FileInfo, resolvePath } from '../../storage/storage.ts';
 import type { ActionRun } from './actions.ts';
 import { intactReceipt, recordReceipt, requireIntactParts } from './save-receipts.ts';
+import { Placement, type Uploads } from './save-uploads.ts';
 
-const COPIES_AT_ONCE = 32;
+const REQUESTS_AT_ONCE = 32;
 /** A driver that runs out of time hands over between steps, so no step may take long. */
 const PARTS_PER_STEP = 256;
 const BYTES_PER_STEP = 8 * 2 ** 30;
@@ -26,13 +29,19 @@ interface FileUse {
 }
 
 /** A file of the output, by its path from the folder. */
-type Part = readonly [name: string, contents: Blob];
+type Part = readonly [name: string, contents: PartContents];
 
 interface WrittenParts {
   readonly parts: readonly Part[];
   /** Of the stages that wrote them. */
   readonly origins: readonly string[];
   readonly isReused: boolean;
+}
+
+interface Survey extends Uploads {
+  /** Old parts that no new one replaces. */
+  readonly stale: readonly string[];
+  readonly stranger?: string;
 }
 
 const uses = new WeakMap<Session, FileUse>();
@@ -43,7 +52,7 @@ export function fileUseOf(session: Session): FileUse {
 }
 
 /**
- * The driver's half of a save. Tasks write their parts to scratch storage, so the output is not touched until every
+ * The driver's half of a save. Tasks leave their parts where no reader sees them, so the output is not touched until every
  * partition has a winner, and a late or repeated attempt can never reach it.
  */
 export class Save {
@@ -72,26 +81,36 @@ export class Save {
       if (!receipt) await this.check();
       return receipt;
     });
-    const { parts, origins, isReused } = await this.writeParts(intact?.origins ?? []);
-    if (!isReused) {
+    const placement = await Placement.open(session.scratch, folder);
+    let written = await this.writeParts(placement, { reusableOrigins: intact?.origins ?? [] });
+    if (!written.isReused) {
       if (intact) await journal.step(`the second check of output ${path}`, () => this.check());
-      // The folder is looked at again, since tasks take time.
-      const { stale, stranger } = await journal.step(`the old files of ${path}`, async () => {
-        await requireIntactParts(
-          session,
-          parts.map(([, contents]) => contents),
-        );
-        return this.findStale(parts);
-      });
+      let found = await this.survey(placement, written.parts);
+      if (found.isIncomplete) {
+        // The first pass has counted the tasks' pushes and accumulators.
+        written = await this.writeParts(placement, { reusableOrigins: [], isSilent: true });
+        found = await this.survey(placement, written.parts);
+      }
+      const { stranger } = found;
       if (stranger !== undefined) {
         const text = `${path} also holds files that no save wrote, such as ${stranger}; they stay, and are read with the folder`;
         journal.emit({ kind: 'warning', text });
       }
-      await this.publish(parts, stale);
+      await this.publish(placement, written.parts, found);
     }
-    await recordReceipt(session, folder, origins, parts);
+    await recordReceipt(session, folder, written.origins, written.parts);
     await journal.commit();
     fileUseOf(session).outputs.add(folder);
+  }
+
+  /** The folder is looked at again, since tasks take time. */
+  private survey(placement: Placement, parts: readonly Part[]): Promise<Survey> {
+    const contents = parts.map(([, each]) => each);
+    return this.session.journal.step(`the old files of ${this.path}`, async () => {
+      await requireIntactParts(this.session, contents);
+      const [files, uploads] = await Promise.all([this.findStale(parts), placement.inspect(contents)]);
+      return { ...files, ...uploads };
+    });
   }
 
   private async check(): Promise<void> {
@@ -109,7 +128,7 @@ export class Save {
         if (error instanceof UsageError || error instanceof PermanentError) return [];
         throw error;
       });
-    const read = await mapConcurrently(outputs.has(this.folder) ? sources : [...inputs], COPIES_AT_ONCE, find);
+    const read = await mapConcurrently(outputs.has(this.folder) ? sources : [...inputs], REQUESTS_AT_ONCE, find);
     const shared = firstShared(parts, read.flat());
     if (shared)
       throw new UsageError(
@@ -118,11 +137,17 @@ export class Save {
   }
 
   /** `reusableOrigins` are the stages of another run whose output is still in the folder. */
-  private async writeParts(reusableOrigins: readonly string[]): Promise<WrittenParts> {
+  private async writeParts(placement: Placement, how: StageOptions): Promise<WrittenParts> {
     const { scheduler, call } = this.run;
     const stages: RanStage[] = [];
     const save = async (root: Lineage, options: WriteOptions): Promise<SavedPartition[]> => {
-      const stage = await scheduler.stage(call, root, { kind: 'save', options }, { reusableOrigins });
+      const action = { kind: 'save', options, folder: options.isSurvey ? undefined : placement.taskFolder } as const;
+      const stage = await scheduler.stage(call, root, action, how).catch(async (error: unknown) => {
+        // A replay comes by here too, when the folder's uploads may be those of a later save.
+        if (error instanceof StageError && !this.session.journal.isReplaying)
+          await placement.abort((await placement.inspect([])).strays);
+        throw error;
+      });
       stages.push(stage);
       return scheduler.resultsOf(stage.outputs);
     };
@@ -136,14 +161,12 @@ export class Save {
         shape: surveyed.reduce((shape, part) => mergeShapes(shape, part.shape ?? NO_SHAPE), NO_SHAPE),
       };
       root = {
-        ...this.run.derive({ kind: 'stored', stored: surveyed.map(({ parts }) => [parts[0].contents]) }).root,
+        ...this.run.derive({ kind: 'stored', stored: surveyed.map(({ parts }) => [parts[0].contents as Blob]) }).root,
         parents: [],
       };
     }
     const parts = (await save(root, options)).flatMap((saved, partition) =>
-      saved.parts.map(
-        ({ folder, contents }): Part => [`${folder ? `${folder}/` : ''}${partName(partition, options)}`, contents],
-      ),
+      saved.parts.map(({ folder, contents }): Part => [partPath(folder, partition, options), contents]),
     );
     return { parts, origins: stages.map(({ origin }) => origin), isReused: stages.every(({ isReused }) => isReused) };
   }
@@ -176,7 +199,7 @@ export class Save {
    * All that these steps do is settled by the commit before them, and none is needed between them. So a driver that
    * repeats them, even one that has been superseded, goes through to `_SUCCESS` and leaves the same files.
    */
-  private async publish(parts: readonly Part[], stale: readonly string[]): Promise<void> {
+  private async publish(placement: Placement, parts: readonly Part[], { stale, strays }: Survey): Promise<void> {
     const { journal, scratch } = this.session;
     const { storage } = scratch;
     const success = `${this.folder}/${SUCCESS}`;
@@ -184,16 +207,11 @@ export class Save {
     await journal.effect(`the start of saving ${this.path}`, () => storage.delete(this.overwrite ? [success] : []));
     for (const some of inSteps(parts)) {
       await journal.step(`publishing ${this.path} from ${some[0][0]}`, async () => {
-        await mapConcurrently(some, COPIES_AT_ONCE, ([name, part]) => {
-          const path = `${this.folder}/${name}`;
-          return part instanceof Uint8Array
-            ? storage.write(path, part)
-            : storage.copy(path, scratch.locate(part.key), part.end);
-        });
+        await mapConcurrently(some, REQUESTS_AT_ONCE, (part) => placement.place(...part));
       });
     }
     await journal.step(`the end of saving ${this.path}`, async () => {
-      await storage.delete(stale);
+      await Promise.all([storage.delete(stale), placement.abort(strays)]);
       await storage.write(success, successContents(this.options));
     });
   }
@@ -208,7 +226,7 @@ function inSteps(parts: readonly Part[]): Part[][] {
       bytes = 0;
     }
     steps[steps.length - 1].push(part);
-    bytes += blobSize(part[1]);
+    bytes += 'uploadId' in part[1] ? 0 : blobSize(part[1]);
   }
   return steps;
 }

@@ -1,11 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import { PermanentError } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
-import type { FileInfo, Storage } from '../../storage/storage.ts';
+import { type FileInfo, rangeBytesFor, type Storage } from '../../storage/storage.ts';
 import { type Compression, compressionOf, inflate } from '../compression/compression.ts';
 
 const HEAD_BYTES = 256 * 1024;
-const RANGE_BYTES = 4 * 2 ** 20;
 /** Fetched past a split's end, in the hope that its last record ends there. */
 const OVERRUN_BYTES = 64 * 1024;
 
@@ -87,7 +86,7 @@ export class InputFile {
     const fetchNext = (): Promise<Buffer> => {
       const from = at;
       const overrun = Math.max(likelyEnd, 2 * at - likelyEnd) + OVERRUN_BYTES;
-      at = at < this.head.length ? this.head.length : Math.min(size, at + RANGE_BYTES, overrun);
+      at = at < this.head.length ? this.head.length : Math.min(size, at + rangeBytesFor(likelyEnd - start), overrun);
       const bytes = this.read(from, at);
       // Nobody hears of a failure if the consumer stops first.
       bytes.catch(() => {});

@@ -1,6 +1,7 @@
 import { UsageError } from '../../base/errors.ts';
+import { blobSize } from '../../storage/scratch.ts';
 import { type FileInfo, isS3Url, type Storage } from '../../storage/storage.ts';
-import type { OutputFormat, WriteOptions } from '../format.ts';
+import type { OutputFormat, PartContents, WriteOptions } from '../format.ts';
 import { AS_READERS_DO, namesBelow } from '../input/find.ts';
 import { isValueFolder } from '../tables/folders.ts';
 
@@ -20,6 +21,15 @@ const PART_NAME = new RegExp(`^part-\\d{5}(${Object.values(EXTENSIONS).join('|')
 export function partName(partition: number, { format, compression }: WriteOptions): string {
   const suffix = compression === 'gzip' && format !== 'parquet' ? '.gz' : '';
   return `part-${String(partition).padStart(5, '0')}${EXTENSIONS[format]}${suffix}`;
+}
+
+/** From the output's folder. `subfolder` is the part's `key=value` folders, if it has any. */
+export function partPath(subfolder: string | undefined, partition: number, options: WriteOptions): string {
+  return `${subfolder ? `${subfolder}/` : ''}${partName(partition, options)}`;
+}
+
+export function partSize(contents: PartContents): number {
+  return 'uploadId' in contents ? contents.size : blobSize(contents);
 }
 
 export function isPartName(name: string): boolean {

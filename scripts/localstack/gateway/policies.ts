@@ -16,6 +16,8 @@ export interface Need {
   readonly resource: string;
   /** The value of `s3:prefix`. */
   readonly prefix?: string;
+  /** The value of `s3:ObjectCreationOperation`. */
+  readonly createsObject?: boolean;
   /** The value of `dynamodb:LeadingKeys`. */
   readonly leadingKeys?: readonly string[];
 }
@@ -35,16 +37,21 @@ function isLike(patterns: Many, text: string | undefined): boolean {
   return text !== undefined && new RegExp(`^(${escaped.join('|')})$`, 's').test(text);
 }
 
-/** A condition on anything but `s3:prefix` and `dynamodb:LeadingKeys` is not understood, and counts against the caller. */
-export function isAllowed(statements: readonly Statement[], { action, resource, prefix, leadingKeys }: Need): boolean {
-  const matching = statements.filter(({ Action, Resource }) => isLike(Action, action) && isLike(Resource, resource));
-  const passes = (operator: string, key: string, like: Many): boolean =>
-    key === 'dynamodb:LeadingKeys'
-      ? operator === 'ForAllValues:StringLike' && Boolean(leadingKeys?.every((each) => isLike(like, each)))
-      : key === 's3:prefix' && /^String(Like|Equals)$/.test(operator) && isLike(like, prefix);
+/** A condition that is not among these is not understood, and counts against the caller. */
+const CONDITIONS: Readonly<Record<string, (like: Many, need: Need) => boolean | undefined>> = {
+  'StringLike s3:prefix': (like, { prefix }) => isLike(like, prefix),
+  'Bool s3:ObjectCreationOperation': (like, { createsObject }) => like === String(createsObject),
+  'ForAllValues:StringLike dynamodb:LeadingKeys': (like, { leadingKeys }) =>
+    leadingKeys?.every((key) => isLike(like, key)),
+};
+
+export function isAllowed(statements: readonly Statement[], need: Need): boolean {
+  const matching = statements.filter(
+    ({ Action, Resource }) => isLike(Action, need.action) && isLike(Resource, need.resource),
+  );
   const holds = ({ Condition = {} }: Statement): boolean =>
     Object.entries(Condition).every(([operator, tests]) =>
-      Object.entries(tests).every(([key, like]) => passes(operator, key, like)),
+      Object.entries(tests).every(([key, like]) => CONDITIONS[`${operator} ${key}`]?.(like, need)),
     );
   return matching.every(({ Effect }) => Effect === 'Allow') && matching.some(holds);
 }
@@ -68,13 +75,15 @@ export function needsOf({ service, operation, target, text, region }: Call, mess
   const [bucket] = target.split('/');
   if (operation === 'ListObjectsV2')
     return [{ ...need('ListBucket', bucket), prefix: target.slice(bucket.length + 1) }];
+  if (operation === 'ListMultipartUploads') return [need('ListBucketMultipartUploads', bucket)];
   if (operation === 'DeleteObjects') {
     const keys = message.body.toString().matchAll(/<Key>(.*?)<\/Key>/gs);
     return Array.from(keys, ([, key]) => need('DeleteObject', `${bucket}/${key}`));
   }
   const source = message.headers['x-amz-copy-source'];
   const copied = source ? [need('GetObject', decodeURIComponent(String(source)).replace(/^\//, ''))] : [];
-  return [need(S3_ACTIONS[operation] ?? operation, target), ...copied];
+  const createsObject = /^(PutObject|CopyObject|CompleteMultipartUpload)$/.test(operation);
+  return [{ ...need(S3_ACTIONS[operation] ?? operation, target), createsObject }, ...copied];
 }
 
 export function judge(statements: readonly Statement[], needs: readonly Need[]): NonNullable<Logged['permissions']> {

@@ -19,6 +19,8 @@ const LOCALSTACK_PARALLELISM = 4;
 /** The account's other functions draw on the same pool, and would be throttled by a run that filled it. */
 const CONCURRENCY_SHARE = 1 / 2;
 const MAX_PARALLELISM = 10_000;
+/** A task may spill its input and its output, and has 4 GB of disk by default. */
+const MAX_SPLIT_BYTES = 1024 * MIB;
 const DEFAULT_PARTITIONS = 8;
 /** What a task can be trusted to read and process each second at 1 GB of memory. */
 const BYTES_PER_GB_SECOND = MIB;
@@ -114,11 +116,13 @@ export function sizingFor(on: BackendName, capacity: Capacity, request: SizingRe
   const most = Math.min(MAX_PARALLELISM, available - launcherCount(available));
   const parallelism = Math.max(1, Math.min(most, request.parallelism ?? usual));
   const taskBytes = taskMiB * MIB;
+  const readableBytes = (timeoutSeconds * taskMiB * BYTES_PER_GB_SECOND) / 1024;
   return {
     parallelism,
     defaultParallelism: Math.min(parallelism, DEFAULT_PARTITIONS),
     memoryBytes: Math.min(request.memoryBytes ?? Infinity, Math.floor(taskBytes * 0.6)),
-    splitBytes: Math.floor(Math.min(taskBytes / 16, (timeoutSeconds * taskMiB * BYTES_PER_GB_SECOND) / 1024)),
+    splitBytes: Math.floor(Math.min(taskBytes / 16, readableBytes)),
+    maxSplitBytes: Math.floor(Math.min(taskBytes / 2, readableBytes, MAX_SPLIT_BYTES)),
     maxResultBytes: request.maxResultBytes ?? (driveMiB * MIB) / 4,
     pricing: pricingForNewRun({ architecture }),
   };

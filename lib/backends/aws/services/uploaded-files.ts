@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../../../base/concurrency.ts';
 import { PermanentError } from '../../../base/errors.ts';
-import type { ByteRange, FileInfo, ListHints, Storage } from '../../../storage/storage.ts';
+import type { ByteRange, FileInfo, ListHints, Staging, Storage } from '../../../storage/storage.ts';
 
 /** A file of the user's machine, and the object that holds its copy. */
 export interface Upload extends FileInfo {
@@ -86,6 +86,19 @@ export class UploadedFiles implements Storage {
   async delete(paths: readonly string[]): Promise<void> {
     await this.s3.delete(paths.map((path) => this.changes.saved + path));
     await mapConcurrently(paths, MARKS_AT_ONCE, (path) => this.markRemoved(path));
+  }
+
+  async stagingAt(path: string): Promise<Staging | undefined> {
+    const { saved } = this.changes;
+    const staging = await this.s3.stagingAt?.(saved + path);
+    return (
+      staging && {
+        stage: (part, source) => staging.stage(saved + part, source),
+        complete: async (part, file) => staging.complete(await this.destination(part), file),
+        unfinished: (folder) => staging.unfinished(saved + folder),
+        abort: (upload) => staging.abort(upload),
+      }
+    );
   }
 
   private async destination(path: string): Promise<string> {
