@@ -6,15 +6,17 @@ import { paginateGetExecutionHistory, SFNClient } from '@aws-sdk/client-sfn';
 import { findStack } from '../lib/backends/aws/client/stack.ts';
 import { installedPath } from '../lib/base/installation.ts';
 import type { RunDocument } from '../lib/runs/record.ts';
+import { requestCount } from '../lib/runs/usage.ts';
 import { localStackEnv } from '../scripts/localstack/cdk.ts';
 import { iterationsOf } from '../scripts/localstack/gateway/round-trips.ts';
 import type { Logged } from '../scripts/localstack/gateway/types.ts';
 import { DEFAULT_PORT } from '../scripts/localstack/server.ts';
 import { median } from './process.ts';
+import { PAIR_BYTES, shuffle, shuffleJob } from './scale/jobs.ts';
 
 /**
- * npx tsx bench/lambda.ts [load] [wide] [loop]. What the AWS path costs in requests, counted at the gateway.
- * `wide` and `loop` need `npm run localstack` and `npm run deploy:local`.
+ * npx tsx bench/lambda.ts [load] [wide] [loop] [model]. What the AWS path costs in requests, counted at the gateway.
+ * All but `load` need `npm run localstack` and `npm run deploy:local`.
  */
 
 const endpoint = process.env.AWS_ENDPOINT_URL || `http://127.0.0.1:${DEFAULT_PORT}`;
@@ -26,7 +28,16 @@ const folder = mkdtempSync(join(tmpdir(), 'kindling-bench-'));
 async function measure(body: string, expected: number): Promise<Logged[]> {
   const job = join(folder, 'job.ts');
   writeFileSync(job, `export default async function (ctx) { ${body} }`);
-  const args = [installedPath('dist', 'run-job.cjs'), job, '--on', 'localstack', '--json', '--quiet'];
+  const args = [
+    installedPath('dist', 'run-job.cjs'),
+    job,
+    '--on',
+    'localstack',
+    '--json',
+    '--quiet',
+    '--backups',
+    'off',
+  ];
   const { runId, result, metrics }: RunDocument = JSON.parse(execFileSync(process.execPath, args).toString());
   if (result !== expected) throw new Error(`expected ${expected}, and the job gave ${result}`);
   const log = (await (await fetch(`${endpoint}/_gateway/log?runId=${runId}`)).json()) as Logged[];
@@ -72,6 +83,19 @@ const MEASURES: Readonly<Record<string, () => unknown>> = {
     }
   },
   wide: () => measure('return ctx.range(0, 1000, 1, 1000).sum();', 499_500),
+  /** A direct shuffle and one with a merge level. A launcher's reports go by the clock, and are left out. */
+  async model(): Promise<void> {
+    for (const side of [40, 210]) {
+      const log = await measure(shuffleJob(side, side), side * side);
+      const { usage } = await shuffle(side, side, PAIR_BYTES, { parallelism: 4 });
+      const planned = requestCount({ ...usage, dynamoRequests: 0 });
+      const counted = log.filter(({ caller, service }) => caller !== 'cli' && service !== 'dynamodb').length;
+      console.log(
+        `  ${side} × ${side}: ${planned} invocations and S3 requests by the model, ${counted} at the gateway`,
+      );
+      if (Math.abs(planned / counted - 1) > 0.05) throw new Error('the model is over 5% off');
+    }
+  },
   async loop(): Promise<void> {
     const log = await measure(
       `const points = ctx.range(0, 4, 1, 4).cache();
