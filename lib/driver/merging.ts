@@ -16,7 +16,7 @@ export async function mergeShuffle({ journal, scratch }: Session, rounds: Rounds
   const shape = { reducers, bandSize: unmerged.bandSize };
   const planned = await journal.step('the plan of a merge', () => planMerge(scratch, unmerged.outputs, shape));
   const own = (keys: readonly string[]): void => {
-    shuffle.keys = [...(shuffle.keys ?? []), ...keys];
+    for (const key of keys) shuffle.keys?.push(key);
   };
   own(planned.keys);
   const { stage, outputs } = await rounds.run({

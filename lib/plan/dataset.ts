@@ -35,8 +35,8 @@ interface Stored {
   /** The stage that last stored it. */
   stage: number;
   isReused: boolean;
-  /** Its scratch objects. Absent while it is not stored. */
-  keys: readonly string[] | undefined;
+  /** Its scratch objects, to which a merge adds. Absent while it is not stored. */
+  keys: string[] | undefined;
 }
 
 export interface ShuffleData extends Stored {

@@ -34,16 +34,20 @@ function notesFolder(): string {
 /** The strings in a script. One that `${` or `+` follows is open: more is added to it. */
 function* stringsIn(code: string): Generator<{ text: string; isOpen: boolean }> {
   let text: unknown;
-  for (const token of tokenizer(code, { ecmaVersion: 'latest' })) {
-    if (typeof text === 'string')
-      yield { text, isOpen: [tokTypes.dollarBraceL, tokTypes.plusMin].includes(token.type) };
-    const isText = token.type === tokTypes.string || token.type === tokTypes.template;
-    text = isText ? (token as { value?: unknown }).value : undefined;
+  try {
+    for (const token of tokenizer(code, { ecmaVersion: 'latest' })) {
+      if (typeof text === 'string')
+        yield { text, isOpen: [tokTypes.dollarBraceL, tokTypes.plusMin].includes(token.type) };
+      const isText = token.type === tokTypes.string || token.type === tokTypes.template;
+      text = isText ? (token as { value?: unknown }).value : undefined;
+    }
+  } catch {
+    // Without a parser, a regular expression can be taken for a division. The paths after it then need --allow.
   }
 }
 
 function localPath(text: string): string {
-  return /^file:\/\/\//i.test(text) && URL.canParse(text) ? fileURLToPath(text) : resolve(text);
+  return /^file:\/\/\/(?!.*%2f)/i.test(text) && URL.canParse(text) ? fileURLToPath(text) : resolve(text);
 }
 
 /**

@@ -6,7 +6,7 @@ const SLOWEST_BYTES_PER_MS = 2000;
 const CHECK_MS = 250;
 
 /** It calls `expect` once it knows how many bytes are coming. */
-export type Read<T> = (signal: AbortSignal, expect: (bytes: number) => void) => Promise<T>;
+type Read<T> = (signal: AbortSignal, expect: (bytes: number) => void, isSecond: boolean) => Promise<T>;
 
 /** Time that the process spent computing is no sign of a slow reply, so only its idle time counts. */
 function idleMs(): number {
@@ -18,13 +18,14 @@ export function hedged<T>(read: Read<T>): Promise<T> {
   const startedAtMs = idleMs();
   const reads: AbortController[] = [];
   let expectedBytes = 0;
+  const expect = (bytes: number): void => {
+    expectedBytes = bytes;
+  };
   return new Promise<T>((resolve, reject) => {
     const start = (): void => {
       const controller = new AbortController();
       reads.push(controller);
-      read(controller.signal, (bytes) => {
-        expectedBytes = bytes;
-      })
+      read(controller.signal, expect, reads.length > 1)
         .finally(() => {
           clearInterval(timer);
           for (const other of reads) if (other !== controller) other.abort();

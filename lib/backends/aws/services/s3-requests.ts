@@ -26,7 +26,7 @@ export function locate(url: string): { Bucket: string; Key: string } {
 export class S3Requests {
   constructor(
     private readonly clients: S3Clients,
-    private readonly meter: Meter,
+    readonly meter: Meter,
   ) {}
 
   async send<T>(

@@ -9,7 +9,7 @@ import {
   type Staging,
   type Storage,
 } from '../../../storage/storage.ts';
-import { hedged, type Read } from './hedging.ts';
+import { hedged } from './hedging.ts';
 import { type Connection, statusOf } from './requests.ts';
 import { S3Clients } from './s3-clients.ts';
 import { accessDenied, locate, S3Requests } from './s3-requests.ts';
@@ -84,14 +84,15 @@ class S3Storage implements Storage {
       Range: range && `bytes=${range.start}-${range.end - 1}`,
       IfMatch: version,
     });
-    const read: Read<Uint8Array> = (abortSignal, expect) =>
-      this.requests.send('s3Reads', path, async (client) => {
-        abortSignal.throwIfAborted();
+    const read = (client: s3.S3Client): Promise<Uint8Array> =>
+      hedged(async (abortSignal, expect, isSecond) => {
+        if (isSecond) this.requests.meter.add({ s3Reads: 1 });
         const { Body, ContentLength = 0 } = await client.send(command, { abortSignal });
         expect(ContentLength);
         return (await Body?.transformToByteArray()) ?? new Uint8Array();
       });
-    return hedged(read).catch((error: unknown) => {
+    // Each try is hedged by itself, so that waiting out S3's throttling never doubles the requests.
+    return this.requests.send('s3Reads', path, read).catch((error: unknown) => {
       // The range starts past the object's end.
       if (statusOf(error) === 416) return new Uint8Array();
       throw error;
