@@ -9,7 +9,7 @@ export const DATA_FOLDER: string = installedPath('bench', 'data');
 
 type LineMaker = (random: Random) => () => string;
 
-function dataFile(name: string, lines: number, makeLines: LineMaker): string {
+export function dataFile(name: string, lines: number, makeLines: LineMaker): string {
   const path = join(DATA_FOLDER, `${name}-${Math.round(lines)}.txt`);
   if (existsSync(path)) return path;
   mkdirSync(DATA_FOLDER, { recursive: true });
@@ -29,7 +29,7 @@ function letters(random: Random, alphabet: string, length: number): string {
   return text;
 }
 
-function normal(random: Random): number {
+export function normal(random: Random): number {
   return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
 }
 

@@ -1,5 +1,5 @@
 import { mkdirSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { basename, delimiter, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { installedPath } from '../lib/base/installation.ts';
 import { pythonWith } from '../scripts/python.ts';
@@ -30,24 +30,21 @@ function sparkPython(): string {
   return pythonWith('PySpark', installedPath('bench', 'spark', 'requirements.txt'));
 }
 
+/** Compiles a Java file against Spark. */
+export function sparkProgram(source: string): Runner {
+  const home = timeProcess(sparkPython(), ['-c', 'import pyspark; print(pyspark.__path__[0])']).stdout.trim();
+  const classes = join(DATA_FOLDER, 'classes');
+  const classPath = [classes, join(home, 'jars', '*')].join(delimiter);
+  mkdirSync(classes, { recursive: true });
+  timeProcess('javac', ['-proc:none', '-cp', classPath, '-d', classes, source]);
+  const main = basename(source, '.java');
+  return (job, args) => timeProcess('java', [...JAVA_FLAGS, '-cp', classPath, main, job, ...args], SPARK_ENV);
+}
+
 /** Each prepares its engine, outside any measurement, and returns the way to run it. */
 export const ENGINES = {
   kindling: (): Runner => (job, args) => runKindling(job, [...args, '--parallelism', '2']),
-  spark: (): Runner => {
-    const home = timeProcess(sparkPython(), ['-c', 'import pyspark; print(pyspark.__path__[0])']).stdout.trim();
-    const classes = join(DATA_FOLDER, 'classes');
-    const classPath = [classes, join(home, 'jars', '*')].join(delimiter);
-    mkdirSync(classes, { recursive: true });
-    timeProcess('javac', [
-      '-proc:none',
-      '-cp',
-      classPath,
-      '-d',
-      classes,
-      installedPath('bench', 'spark', 'Workloads.java'),
-    ]);
-    return (job, args) => timeProcess('java', [...JAVA_FLAGS, '-cp', classPath, 'Workloads', job, ...args], SPARK_ENV);
-  },
+  spark: (): Runner => sparkProgram(installedPath('bench', 'spark', 'Workloads.java')),
   pyspark: (): Runner => {
     const python = sparkPython();
     const env = { ...SPARK_ENV, PYSPARK_PYTHON: python, OPENBLAS_NUM_THREADS: '1' };

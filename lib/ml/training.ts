@@ -37,6 +37,13 @@ export function withBlocks<R extends Point<Label> | Vector, M>(
   return withCached(blocks, `${packing.caller} rows`, fit);
 }
 
+/** Like `mapAsync`, a record at a time. That one may have effects outside Kindling, so its stragglers get no backup. */
+export function mapAwaiting<T, U>(rdd: RDD<T>, f: (record: T) => Promise<U>): RDD<U> {
+  return rdd.mapPartitions(async function* (records) {
+    for (const record of records) yield await f(record);
+  }) as RDD<U>;
+}
+
 export interface SeedOptions {
   /** The same seed and partitions give the same model. By default it follows the run's `--seed`. */
   readonly seed?: number;

@@ -1,8 +1,11 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
 import { parquetWriteBuffer } from 'hyparquet-writer';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../../lib/base/random.ts';
 import { libsvmText } from '../support/descent.ts';
-import { fileWith, publicData } from '../support/files.ts';
+import { fileWith, folderWith, publicData, root } from '../support/files.ts';
 import { backends, resultOf, run } from '../support/run.ts';
 import { assertPlanted, plantedDocuments } from './data.ts';
 
@@ -19,6 +22,22 @@ function flightsFile() {
     { name: 'destination', data: origins.map(() => 'JFK'), type: 'STRING' },
   ];
   return fileWith('flights.parquet', new Uint8Array(parquetWriteBuffer({ columnData })));
+}
+
+/** New customers on the basic plan leave, and so do those who complain. Some cells are empty. */
+function customersFile() {
+  const random = seededRandom(2);
+  const pick = (...choices) => choices[Math.floor(random() * choices.length)];
+  const rows = Array.from({ length: 600 }, () => {
+    const [months, plan, feedback] = [
+      Math.floor(48 * random()),
+      pick('basic', 'pro'),
+      pick('"Slow, too slow"', 'fine', 'works well', ''),
+    ];
+    const risk = Number(months < 12) + Number(plan === 'basic') + 2 * Number(feedback.includes('slow'));
+    return [months, pick(9.5, 120, ''), plan, pick('NO', 'PL', ''), feedback, Number(risk >= 2)];
+  });
+  return fileWith('customers.csv', ['months,spend,plan,country,feedback,churned', ...rows].join('\n'));
 }
 
 describe.each(backends)('on %s', (on) => {
@@ -38,6 +57,30 @@ describe.each(backends)('on %s', (on) => {
   test('linearRegression on abalone has an R² of 0.53', async (context) => {
     const file = publicData(context, 'abalone.libsvm');
     expect(await resultOf(on, 'test/ml/r-squared.job.ts', [file])).toBeGreaterThanOrEqual(0.53);
+  });
+
+  test('churn goes from a CSV file to a model, which serve-model answers requests with', async () => {
+    const model = join(folderWith(), 'churn.model');
+    expect(
+      (await resultOf(on, 'examples/churn.ts', [customersFile(), model, '--seed', 1, ...few])).auc,
+    ).toBeGreaterThan(0.95);
+    const server = spawn(process.execPath, ['examples/serve-model.mjs', model, '0'], { cwd: root });
+    onTestFinished(() => void server.kill());
+    const url = String(await once(server.stdout, 'data')).trim();
+    const post = async (body) => {
+      const response = await fetch(url, { method: 'POST', body });
+      return { status: response.status, ...(await response.json()) };
+    };
+    expect(await post('{ "months": 3, "plan": "basic", "feedback": "too slow" }')).toMatchObject({
+      status: 200,
+      label: 1,
+    });
+    expect(await post('{ "months": 40, "plan": "pro", "country": "new" }')).toMatchObject({ status: 200, label: 0 });
+    expect(await post('{ "months": "many" }')).toEqual({
+      status: 400,
+      error: expect.stringContaining('"months" is "many"'),
+    });
+    expect((await post('{')).status).toBe(400);
   });
 
   test('k-means', async () => {

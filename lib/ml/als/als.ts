@@ -3,7 +3,7 @@ import { requireArguments, requireChoice, requireNumbers } from '../options.ts';
 import { Ranking } from '../ranking.ts';
 import { rowRange, rowRuns, rowSlices, type Shippable, shippable } from '../shipping/shippable.ts';
 import { paddedWidth } from '../simd/instance.ts';
-import { requireTasks, type TaskOptions, withCached } from '../training.ts';
+import { mapAwaiting, requireTasks, type TaskOptions, withCached } from '../training.ts';
 import { idOf, keyOf, rowsByKey } from './ids.ts';
 import { layOut, type RatedRows } from './layout.ts';
 import { type AlsFields, type Pair, type Recommender, rankItems } from './predictor.ts';
@@ -70,14 +70,12 @@ async function solveSide(
 ): Promise<Half> {
   const { rank, l2, implicit } = settings;
   const factors = rated.context.ps.matrix(rows, rank, { type: 'float32' });
-  const { gram, loss } = await rated
-    .filter((own) => own.side === side)
-    .mapAsync(async (own) => {
-      const solved = solveRows(own, await fixed.factors.pullRows(own.others), fixed.gram, rank, l2);
-      factors.pushRows(rowRange(own.firstRow, own.firstRow + own.penalized.length), solved.factors);
-      return { gram: implicit ? gramOf(solved.factors, rank) : new Float64Array(0), loss: solved.loss };
-    })
-    .reduce((a, b) => ({ gram: axpy(1, b.gram, a.gram), loss: a.loss + b.loss }));
+  const ofSide = rated.filter((own) => own.side === side);
+  const { gram, loss } = await mapAwaiting(ofSide, async (own) => {
+    const solved = solveRows(own, await fixed.factors.pullRows(own.others), fixed.gram, rank, l2);
+    factors.pushRows(rowRange(own.firstRow, own.firstRow + own.penalized.length), solved.factors);
+    return { gram: implicit ? gramOf(solved.factors, rank) : new Float64Array(0), loss: solved.loss };
+  }).reduce((a, b) => ({ gram: axpy(1, b.gram, a.gram), loss: a.loss + b.loss }));
   return { factors, gram: implicit ? gram : fixed.gram, loss };
 }
 

@@ -13,6 +13,7 @@ import { requireArguments, requireChoice, requireNumbers } from '../options.ts';
 import type { Classifier, Predictor } from '../shipping/predictor.ts';
 import { type Shippable, shippable } from '../shipping/shippable.ts';
 import {
+  mapAwaiting,
   requireTasks,
   type SeedOptions,
   seedOf,
@@ -116,9 +117,9 @@ async function fit(blocks: RDD<Block>, settings: Settings): Promise<Factorizatio
         matrix: ctx.ps.matrix(dictionary.rows, intercept.length, { type: 'float32' }),
       };
       while (losses.length < iterations) {
-        const [loss, ...changes] = await batches
-          .mapAsync((batch) => learnBatch(batch, machine, intercept, stepping, rows / batch.rows))
-          .reduce((a, b) => a.map((value, at) => value + b[at]));
+        const [loss, ...changes] = await mapAwaiting(batches, (batch) =>
+          learnBatch(batch, machine, intercept, stepping, rows / batch.rows),
+        ).reduce((a, b) => a.map((value, at) => value + b[at]));
         if (!(loss / rows <= MAX_MEAN_LOSS))
           throw divergence(NAME, losses.length + 1, ', or scale the features as fitEncoder does');
         intercept = intercept.map((value, at) => value + changes[at]);

@@ -7,6 +7,7 @@ import { type Batch, toBatches } from '../minibatch/batch.ts';
 import { divergence } from '../minibatch/merging.ts';
 import { requireArguments, requireChoice, requireNumbers } from '../options.ts';
 import {
+  mapAwaiting,
   requireTasks,
   type SeedOptions,
   seedOf,
@@ -96,9 +97,9 @@ async function fit(blocks: RDD<Block>, settings: Settings): Promise<RegressionMo
     `${NAME} batches`,
     async (batches) => {
       while (losses.length < iterations) {
-        const [loss, sum, root] = await batches
-          .mapAsync((batch) => learnBatch(batch, state, rates, rows))
-          .reduce((a, b) => a.map((value, at) => value + b[at]));
+        const [loss, sum, root] = await mapAwaiting(batches, (batch) => learnBatch(batch, state, rates, rows)).reduce(
+          (a, b) => a.map((value, at) => value + b[at]),
+        );
         state = { ...state, intercept: [state.intercept[0] + sum, state.intercept[1] + root], seen: state.seen + rows };
         losses.push(loss / rows);
         ctx.metric(`${NAME} loss`, loss / rows);

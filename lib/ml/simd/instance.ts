@@ -1,3 +1,4 @@
+import { perWorker } from 'kindling';
 import { KERNELS_WASM } from './kernels-wasm.ts';
 
 /** Loads kernels.wat. A caller copies its operands in and its results out without awaiting, so the memory is shared. */
@@ -5,7 +6,10 @@ import { KERNELS_WASM } from './kernels-wasm.ts';
 type Kernel = (...bytes: number[]) => number;
 
 interface Exports
-  extends Record<'assign' | 'multiply' | 'addRows' | 'addOuterProducts' | 'addTargets' | 'skipGram', Kernel> {
+  extends Record<
+    'assign' | 'multiply' | 'addRows' | 'addOuterProducts' | 'addTargets' | 'skipGram' | 'addToHistogram',
+    Kernel
+  > {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
 }
 
@@ -19,12 +23,9 @@ export const CELL_BYTES = 8;
 const PAGE_BYTES = 2 ** 16;
 const MAX_BYTES = 2 ** 31;
 
-/** It cannot travel to a task, so each worker builds its own. */
-const instance = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(KERNELS_WASM.join(''), 'base64')));
-
-export function kernels(): Exports {
-  return instance.exports;
-}
+export const kernels: () => Exports = perWorker(
+  () => new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(KERNELS_WASM.join(''), 'base64'))).exports,
+);
 
 /** Arrays of these lengths in the kernels' memory, one after another. They hold whatever was there before. */
 export function allocate(...lengths: readonly number[]): Float64Array[] {

@@ -227,4 +227,30 @@
         (local.set $at (i32.add (local.get $at) (i32.const 16)))
         (br_if $apply (i32.lt_u (local.get $at) (local.get $rowBytes))))
       (br_if $eachExample (i32.lt_u (local.get $example) (local.get $examplesEnd))))
-    (local.get $loss)))
+    (local.get $loss))
+
+  ;; For each 16-bit row number from $at, adds the row's two $derivatives to each of its $slots in $histogram, and to
+  ;; $totals. $starts has where each row's slots start. A slot takes 2^$shift bytes, and $mask keeps its bits of a word.
+  (func (export "addToHistogram")
+    (param $at i32) (param $end i32) (param $starts i32) (param $slots i32) (param $shift i32) (param $mask i32)
+    (param $derivatives i32) (param $histogram i32) (param $totals i32)
+    (local $row i32) (local $cell i32) (local $rowEnd i32) (local $to i32) (local $step i32)
+    (local $pair v128) (local $sum v128)
+    (local.set $step (i32.shl (i32.const 1) (local.get $shift)))
+    (loop $eachRow
+      (local.set $row (i32.load16_u (local.get $at)))
+      (local.set $pair (v128.load (i32.add (local.get $derivatives) (i32.shl (local.get $row) (i32.const 4)))))
+      (local.set $sum (f64x2.add (local.get $sum) (local.get $pair)))
+      (local.set $row (i32.add (local.get $starts) (i32.shl (local.get $row) (i32.const 2))))
+      (local.set $cell (i32.add (local.get $slots) (i32.shl (i32.load (local.get $row)) (local.get $shift))))
+      (local.set $rowEnd (i32.add (local.get $slots) (i32.shl (i32.load offset=4 (local.get $row)) (local.get $shift))))
+      (if (i32.lt_u (local.get $cell) (local.get $rowEnd)) (then
+        (loop $eachCell
+          (local.set $to (i32.add (local.get $histogram)
+            (i32.shl (i32.and (i32.load (local.get $cell)) (local.get $mask)) (i32.const 4))))
+          (v128.store (local.get $to) (f64x2.add (v128.load (local.get $to)) (local.get $pair)))
+          (local.set $cell (i32.add (local.get $cell) (local.get $step)))
+          (br_if $eachCell (i32.lt_u (local.get $cell) (local.get $rowEnd))))))
+      (local.set $at (i32.add (local.get $at) (i32.const 2)))
+      (br_if $eachRow (i32.lt_u (local.get $at) (local.get $end))))
+    (v128.store (local.get $totals) (f64x2.add (v128.load (local.get $totals)) (local.get $sum)))))

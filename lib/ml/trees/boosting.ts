@@ -1,5 +1,6 @@
 import type { Cuts } from './cuts.ts';
-import { histogramLength, type Request, type Sums } from './histograms.ts';
+import { histogramLength, type Sums } from './histograms.ts';
+import type { Request } from './progress.ts';
 import { addZeros, bestSplit, type Regularization } from './splits.ts';
 import { addLeaf, emptyTree, type Round, type Tree } from './tree.ts';
 

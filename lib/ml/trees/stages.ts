@@ -22,9 +22,9 @@ export async function* boostInStages(blocks: RDD<BinnedBlock>, growth: Growth, l
     const newer = JSON.stringify(history.rounds.slice(older.value.length));
     await boostOnce(history, growth, ({ growing, nodes }) =>
       blocks
-        .mapPartitions((partition) => {
+        .mapPartitions(([...all]) => {
           const finished = [...older.value, ...JSON.parse(newer)];
-          return [sumBlocks(partition, cuts.value, loss, { finished, growing, nodes })];
+          return [sumBlocks(all, cuts.value, loss, { finished, growing, nodes })];
         })
         .reduce(mergeSums),
     );

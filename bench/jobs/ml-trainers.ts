@@ -1,0 +1,64 @@
+import { type Context, norm, type RDD } from 'kindling';
+import * as ml from 'kindling/ml';
+
+/** The workloads of bench/ml/compare.ts. Each trains on one file, and gives its error on another. */
+
+type Workload = (ctx: Context, train: string, test: string) => Promise<number>;
+
+const PARTITIONS = 4;
+
+function numberRows(ctx: Context, path: string, width: number): RDD<number[]> {
+  const columns = Object.fromEntries(Array.from({ length: width }, (_, at) => [at, 'number' as const]));
+  return ctx.csvFile<number[]>(path, { header: false, columns, minPartitions: PARTITIONS });
+}
+
+async function logLoss(pairs: RDD<readonly [number, number]>): Promise<number> {
+  return (await ml.binaryMetrics(pairs)).logLoss;
+}
+
+const WORKLOADS: Record<string, Workload> = {
+  trees: async (ctx, ...paths) => {
+    const [train, test] = paths.map((path) =>
+      numberRows(ctx, path, 29).map((row) => ({ label: row[0], features: row.slice(1) })),
+    );
+    return logLoss((await ml.boostedTrees(train, { tasks: ctx.defaultParallelism })).predict(test));
+  },
+  softmax: async (ctx, train, test) => {
+    const model = await ml.softmaxRegression(ctx.libsvmFile(train, PARTITIONS), { l2: 1e-5 });
+    return 1 - (await ml.multiclassMetrics(model.predict(ctx.libsvmFile(test)))).accuracy;
+  },
+  ftrl: async (ctx, train, test) => {
+    const model = await ml.logisticRegression(ctx.libsvmFile(train, PARTITIONS), { optimizer: 'ftrl', iterations: 2 });
+    return logLoss(model.predict(ctx.libsvmFile(test)));
+  },
+  machine: async (ctx, train, test) => {
+    const model = await ml.factorizationMachine(ctx.libsvmFile(train, PARTITIONS), { factors: 8, iterations: 2 });
+    return logLoss(model.predict(ctx.libsvmFile(test)));
+  },
+  als: async (ctx, ...paths) => {
+    const [train, test] = paths.map((path) => numberRows(ctx, path, 3) as RDD<[number, number, number]>);
+    return (await ml.regressionMetrics((await ml.als(train)).predict(test))).rmse;
+  },
+  word2vec: async (ctx, ...paths) => {
+    const [sentences, questions] = paths.map((path) =>
+      ctx.textFile(path, PARTITIONS).map((line): string[] => line.split(' ')),
+    );
+    const vectors = await (await ml.word2vec(sentences, { dimensions: 50 })).predictor();
+    const analogies = await questions.collect();
+    const missed = analogies.filter((words) => {
+      const [a, b, c] = words.map((word) => vectors.predict(word) ?? []);
+      const [aNorm, bNorm, cNorm] = [a, b, c].map(norm);
+      const nearest = vectors.similar(
+        b.map((value, at) => value / bNorm - a[at] / aNorm + c[at] / cNorm),
+        4,
+      );
+      return nearest.find(([word]) => !words.slice(0, 3).includes(word))?.[0] !== words[3];
+    });
+    return missed.length / analogies.length;
+  },
+};
+
+export default async function (ctx: Context): Promise<object> {
+  const [name, train, test] = ctx.args;
+  return { answer: [await WORKLOADS[name](ctx, train, test)] };
+}
