@@ -1,31 +1,38 @@
 import { parseArgs } from 'node:util';
 import { edgesFile, libsvmFile, pointsFile, recordsFile, wordsFile } from './data.ts';
-import { BARE_WORKLOADS, ENGINES, type EngineName, type Runner } from './engines.ts';
+import { ENGINES, type EngineName, type Runner } from './engines.ts';
 import { type Measurement, median, printHeader, printRow, toMeasurement } from './process.ts';
 import { clearOutput, OUTPUT, readSortedOutput } from './sorted-output.ts';
+import { customersFile, ordersFile, shipmentsFile } from './tables.ts';
 
 /** npm run bench -- [WORKLOAD...] [ENGINE...] [--runs N] [--scale X] */
 
 interface Workload {
-  /** How many times faster than Spark on the JVM Kindling should be. */
-  readonly target: number;
+  /** The engines that run it besides Kindling and Spark. PySpark is left out where it would call the JVM's code. */
+  readonly peers: readonly EngineName[];
   args(scale: number): string[];
   /** For a workload whose answer is a file. */
   answer?(): Promise<number[]>;
-  /** A trainer: its answer is a loss, which may exceed MLlib's by this share at most. It does not run on PySpark, which would call the same code. */
+  /** A trainer: its answer is a loss, which may exceed MLlib's by this share at most. */
   readonly lossSlack?: number;
 }
 
 const WORKLOADS: Readonly<Record<string, Workload>> = {
-  start: { target: 12, args: () => [] },
-  rounds: { target: 30, args: () => [] },
-  'word-count': { target: 3.5, args: (scale) => [wordsFile(scale)] },
-  sort: { target: 3.5, args: (scale) => [recordsFile(scale), OUTPUT, '10'], answer: () => readSortedOutput(10) },
-  pagerank: { target: 7, args: (scale) => [edgesFile(scale)] },
-  descent: { target: 3, args: (scale) => [libsvmFile(scale)] },
-  'k-means': { target: 2, args: (scale) => [pointsFile(scale)] },
-  'ml-regression': { target: 3, args: (scale) => [libsvmFile(scale)], lossSlack: 1e-4 },
-  'ml-k-means': { target: 3, args: (scale) => [pointsFile(scale)], lossSlack: 1e-4 },
+  start: { peers: ['pyspark'], args: () => [] },
+  rounds: { peers: ['pyspark'], args: () => [] },
+  'word-count': { peers: ['pyspark', 'duckdb'], args: (scale) => [wordsFile(scale)] },
+  sort: {
+    peers: ['pyspark', 'duckdb'],
+    args: (scale) => [recordsFile(scale), OUTPUT, '10'],
+    answer: () => readSortedOutput(10),
+  },
+  pagerank: { peers: ['pyspark', 'duckdb'], args: (scale) => [edgesFile(scale)] },
+  orders: { peers: ['duckdb'], args: (scale) => [ordersFile(scale), customersFile()] },
+  'parquet-sums': { peers: ['duckdb'], args: (scale) => [shipmentsFile(scale)] },
+  descent: { peers: ['pyspark', 'bare'], args: (scale) => [libsvmFile(scale)] },
+  'k-means': { peers: ['pyspark', 'bare'], args: (scale) => [pointsFile(scale)] },
+  'ml-regression': { peers: [], args: (scale) => [libsvmFile(scale)], lossSlack: 1e-4 },
+  'ml-k-means': { peers: [], args: (scale) => [pointsFile(scale)], lossSlack: 1e-4 },
 };
 
 function agrees(ours: readonly number[], theirs: readonly number[], { lossSlack }: Workload): boolean {
@@ -46,8 +53,7 @@ async function measure(
   const results = new Map<EngineName, Measurement[]>();
   for (let run = 0; run < runs; run++) {
     for (const [engine, runner] of runners) {
-      if (engine === 'pyspark' && workload.lossSlack !== undefined) continue;
-      if (engine === 'bare' && !BARE_WORKLOADS.includes(name)) continue;
+      if (!['kindling', 'spark', ...workload.peers].includes(engine)) continue;
       clearOutput();
       const measured = toMeasurement(runner(name, args));
       const answer = (await workload.answer?.()) ?? measured.answer;
@@ -88,21 +94,24 @@ printHeader([
   'Kindling',
   'Spark (JVM)',
   'PySpark',
+  'DuckDB',
   'Bare Node',
   'Times faster than the JVM',
-  'Target',
   'Than PySpark',
+  'Than DuckDB',
   'Bare Node, than the JVM',
 ]);
 for (const name of chosen(Object.keys(WORKLOADS))) {
   const medians = await measure(name, runners, Number(values.runs), Number(values.scale));
-  const [ours, spark, pyspark, bare] = (Object.keys(ENGINES) as EngineName[]).map((engine) => medians.get(engine));
+  const [ours, spark, pyspark, duckdb, bare] = (Object.keys(ENGINES) as EngineName[]).map((engine) =>
+    medians.get(engine),
+  );
   printRow([
     name,
-    ...[ours, spark, pyspark, bare].map(showTime),
+    ...[ours, spark, pyspark, duckdb, bare].map(showTime),
     showRatio(spark, ours),
-    String(WORKLOADS[name].target),
     showRatio(pyspark, ours),
+    showRatio(duckdb, ours),
     showRatio(spark, bare),
   ]);
 }

@@ -9,12 +9,14 @@ export const DATA_FOLDER: string = installedPath('bench', 'data');
 
 type LineMaker = (random: Random) => () => string;
 
-export function dataFile(name: string, lines: number, makeLines: LineMaker): string {
-  const path = join(DATA_FOLDER, `${name}-${Math.round(lines)}.txt`);
+/** With a header, it is a CSV file. */
+export function dataFile(name: string, lines: number, makeLines: LineMaker, header?: string): string {
+  const path = join(DATA_FOLDER, `${name}-${Math.round(lines)}.${header ? 'csv' : 'txt'}`);
   if (existsSync(path)) return path;
   mkdirSync(DATA_FOLDER, { recursive: true });
   const next = makeLines(seededRandom(42));
   const file = openSync(`${path}.partial`, 'w');
+  if (header) writeSync(file, `${header}\n`);
   for (let left = Math.round(lines); left > 0; left -= 5000) {
     writeSync(file, `${Array.from({ length: Math.min(left, 5000) }, next).join('\n')}\n`);
   }

@@ -12,7 +12,7 @@ const SPARK_ENV = { SPARK_LOCAL_IP: '127.0.0.1', SPARK_LOCAL_HOSTNAME: 'localhos
 /** What `spark-submit` would pass. Java is started directly, which spares Spark that script's time. */
 const JAVA_PACKAGES = 'lang lang.invoke lang.reflect io net nio util util.concurrent util.concurrent.atomic'.split(' ');
 const JAVA_FLAGS = [
-  '-Xmx8g',
+  '-Xmx12g',
   '--add-modules=jdk.incubator.vector',
   ...[
     ...JAVA_PACKAGES.map((name) => `java.${name}`),
@@ -23,8 +23,12 @@ const JAVA_FLAGS = [
   ].map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
 ];
 
-/** Those that `bench/bare` has as plain Node programs. */
-export const BARE_WORKLOADS: readonly string[] = ['descent', 'k-means'];
+/** The workloads that Spark runs as SQL. */
+const SQL_WORKLOADS: readonly string[] = ['orders', 'parquet-sums'];
+
+export function duckdbPython(): string {
+  return pythonWith('DuckDB', installedPath('bench', 'duckdb', 'requirements.txt'));
+}
 
 function sparkPython(): string {
   return pythonWith('PySpark', installedPath('bench', 'spark', 'requirements.txt'));
@@ -44,15 +48,24 @@ export function sparkProgram(source: string): Runner {
 /** Each prepares its engine, outside any measurement, and returns the way to run it. */
 export const ENGINES = {
   kindling: (): Runner => (job, args) => runKindling(job, [...args, '--parallelism', '2']),
-  spark: (): Runner => sparkProgram(installedPath('bench', 'spark', 'Workloads.java')),
+  spark: (): Runner => {
+    const [rdds, sql] = ['Workloads', 'Tables'].map((name) =>
+      sparkProgram(installedPath('bench', 'spark', `${name}.java`)),
+    );
+    return (job, args) => (SQL_WORKLOADS.includes(job) ? sql : rdds)(job, args);
+  },
   pyspark: (): Runner => {
     const python = sparkPython();
     const env = { ...SPARK_ENV, PYSPARK_PYTHON: python, OPENBLAS_NUM_THREADS: '1' };
     return (job, args) => timeProcess(python, [installedPath('bench', 'spark', 'workloads.py'), job, ...args], env);
   },
+  duckdb: (): Runner => {
+    const python = duckdbPython();
+    return (job, args) => timeProcess(python, [installedPath('bench', 'duckdb', 'workloads.py'), job, ...args]);
+  },
   bare: (): Runner => {
     const outdir = join(DATA_FOLDER, 'bare');
-    const entryPoints = BARE_WORKLOADS.map((name) => installedPath('bench', 'bare', `${name}.ts`));
+    const entryPoints = ['descent', 'k-means'].map((name) => installedPath('bench', 'bare', `${name}.ts`));
     buildSync({ entryPoints, outdir, bundle: true, platform: 'node', outExtension: { '.js': '.cjs' } });
     return (job, args) => timeProcess(process.execPath, [join(outdir, `${job}.cjs`), ...args]);
   },

@@ -1,4 +1,3 @@
-import { type LabeledPoint } from '../../lib/formats/public.ts';
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

@@ -82,7 +82,7 @@ if __name__ == "__main__":
     settings = {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": "8g",
+        "spark.driver.memory": "12g",
         "spark.hadoop.fs.local.block.size": "4000000000",
         "spark.log.level": "ERROR",
         "spark.ui.enabled": "false",
