@@ -95,6 +95,12 @@ export class ByteWriter {
     );
   }
 
+  /** A byte for each number. */
+  narrowed(numbers: Uint32Array): void {
+    const at = this.claim(numbers.length);
+    this.buffer.set(numbers, at);
+  }
+
   /** Like `raw` on each of these arrays of one type, without making a view of each one's bytes. */
   rawEach(arrays: readonly TypedArray[]): void {
     const type = TYPED_ARRAYS[typedArrayCode(Object.getPrototypeOf(arrays[0]))] as Float64ArrayConstructor;
@@ -180,6 +186,10 @@ export class ByteReader {
 
   float(): number {
     return this.buffer.readDoubleLE(this.take(8));
+  }
+
+  view(length: number): Uint8Array {
+    return new Uint8Array(this.buffer.buffer, this.buffer.byteOffset + this.take(length), length);
   }
 
   /** A copy, aligned and with memory of its own. */

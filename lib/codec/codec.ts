@@ -1,6 +1,6 @@
 import { ByteReader, ByteWriter, FrameSplitter, type TypedArray } from './bytes.ts';
 import { CannotTravel, className } from './cannot-travel.ts';
-import { readColumn } from './column-reader.ts';
+import { type JoinedStrings, readColumn, readHeldColumn } from './column-reader.ts';
 import { writeColumn } from './column-writer.ts';
 import type { ClassTable } from './tags.ts';
 import { readValues, writeValues } from './values.ts';
@@ -60,6 +60,14 @@ export class Codec {
     const columns: unknown[][] = [];
     while (columns.length < width) columns.push(readColumn(input, count, this.classes));
     return columns;
+  }
+
+  /** A frame of keys and their values, for an operator that holds the values and does not look at them. */
+  decodeHeldPairs(frame: Uint8Array): [keys: unknown[], values: unknown[] | JoinedStrings] {
+    const input = new ByteReader(frame);
+    const [width, count] = [input.count(), input.count()];
+    const keys = readColumn(input, count, this.classes);
+    return [keys, width === 1 ? keys : readHeldColumn(input, count, this.classes)];
   }
 
   *decodeFrames(bytes: Uint8Array): Generator<unknown[][]> {

@@ -6,17 +6,37 @@ import { readValues } from './values.ts';
 
 const MAX_LITERAL_VECTOR = 64;
 
+/** Narrow ones are a view on the input. */
+function readLengths(input: ByteReader, count: number): Uint8Array | Uint32Array {
+  return input.byte() === 1 ? input.view(count) : input.typed(Uint32Array, count);
+}
+
 /** Where each value starts, and where the last one ends. */
 function readOffsets(input: ByteReader, count: number): Uint32Array {
   const offsets = new Uint32Array(count + 1);
-  offsets.set(input.byte() === 1 ? input.typed(Uint8Array, count) : input.typed(Uint32Array, count), 1);
+  offsets.set(readLengths(input, count), 1);
   for (let i = 1; i <= count; i++) offsets[i] += offsets[i - 1];
   return offsets;
 }
 
+/** A column of strings that are not cut apart yet: one object for the collector, however many it holds. */
+export interface JoinedStrings {
+  readonly lengths: Uint8Array | Uint32Array;
+  readonly text: string;
+}
+
+/** `readColumn`, for values that will be held and not looked at. */
+export function readHeldColumn(input: ByteReader, count: number, classes: ClassTable): unknown[] | JoinedStrings {
+  const layout: Layout = input.byte();
+  return layout === Layout.Strings
+    ? { lengths: readLengths(input, count), text: input.string() }
+    : readAs(layout, input, count, classes);
+}
+
 function readStrings(input: ByteReader, count: number): unknown[] {
-  const [offsets, text] = [readOffsets(input, count), input.string()];
-  const strings = build('c1.substring(c0[i], c0[i + 1])', count, [offsets, text]) as string[];
+  const [lengths, text] = [readLengths(input, count), input.string()];
+  const strings: string[] = [];
+  for (let i = 0, start = 0; i < count; start += lengths[i++]) strings.push(text.substring(start, start + lengths[i]));
   return affordsViewsOf(text.length) ? strings : strings.map(detach);
 }
 

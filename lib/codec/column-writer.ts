@@ -182,8 +182,10 @@ function writeObjects(out: ByteWriter, values: Column, writeNested: (column: Col
   return true;
 }
 
+let lengths = new Uint32Array();
+
 function writeLengths(out: ByteWriter, values: readonly { readonly length: number }[]): void {
-  const lengths = new Uint32Array(values.length);
+  if (lengths.length < values.length) lengths = new Uint32Array(values.length);
   let bits = 0;
   for (let i = 0; i < values.length; i++) {
     lengths[i] = values[i].length;
@@ -191,5 +193,7 @@ function writeLengths(out: ByteWriter, values: readonly { readonly length: numbe
   }
   const areBytes = bits >>> 8 === 0;
   out.byte(areBytes ? 1 : 4);
-  out.raw(areBytes ? new Uint8Array(lengths) : lengths);
+  if (areBytes) out.narrowed(lengths.subarray(0, values.length));
+  else out.raw(lengths.subarray(0, values.length));
+  if (lengths.length > MAX_KEPT_NUMBERS) lengths = new Uint32Array();
 }

@@ -42,7 +42,11 @@ export async function prepare(scheduler: StageSource, outer: Call, node: Lineage
       const partitioning = await partitioningOf(scheduler, call, node);
       const action = { kind: 'shuffle', partitioning, combiner: definition.combiner } as const;
       const { origin } = await scheduler.shuffle(call, node, action);
-      return withMeaning({ kind: 'shuffled', isKeyed: partitioning.kind !== 'roundRobin' }, ['shuffled', origin]);
+      const slices = partitioning.partitions / layoutOf(node).partitions;
+      return withMeaning({ kind: 'shuffled', isKeyed: partitioning.kind !== 'roundRobin', slices }, [
+        'shuffled',
+        origin,
+      ]);
     }
     default:
       return undefined;

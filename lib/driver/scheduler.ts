@@ -3,7 +3,7 @@ import type { Call, Captured } from '../closures/closure.ts';
 import type { DriverParameters } from '../parameters/driver/driver-parameters.ts';
 import type { Dataset, ShuffleData } from '../plan/dataset.ts';
 import { deriveLayout, emptyCache, type Lineage, layoutInputs, layoutOf, parentsFirst } from '../plan/lineage.ts';
-import type { Action, TaskOutput } from '../plan/stage.ts';
+import type { Action, ShuffleAction, TaskOutput } from '../plan/stage.ts';
 import { datasetsNeededBy, isFullyCached, StageBuilder, stageMembers } from '../plan/stage-builder.ts';
 import { noteCaches } from './caches.ts';
 import { drop, shuffleOf } from './datasets.ts';
@@ -68,9 +68,9 @@ export class Scheduler implements StageSource {
     return (await scratch.getAll(outputs.map((output) => output.result))).map((bytes) => codec.decode<T>(bytes));
   }
 
-  async shuffle(call: Call, node: Lineage, action: Action<Captured>): Promise<ShuffleData> {
+  async shuffle(call: Call, node: Lineage, action: ShuffleAction<Captured>): Promise<ShuffleData> {
     const finished = await this.stage(call, node.parents[0], action);
-    const shuffle = await shuffleOf(this.session, finished, layoutOf(node).partitions);
+    const shuffle = await shuffleOf(this.session, finished, action.partitioning.partitions);
     node.shuffle = shuffle;
     let needed: ReadonlySet<Dataset> | undefined;
     const isNeeded = (old: ShuffleData): boolean => {

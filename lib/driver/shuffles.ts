@@ -2,7 +2,7 @@ import { withMeaning } from '../base/digest.ts';
 import type { Call, Captured } from '../closures/closure.ts';
 import { type Lineage, layoutOf } from '../plan/lineage.ts';
 import type { Partitioning } from '../plan/stage.ts';
-import { type KeySample, rangeBounds } from '../shuffle/write/partitioners.ts';
+import { type KeySample, rangeBounds, sliceCount } from '../shuffle/write/ranges.ts';
 import type { StageSource } from './stage-source.ts';
 
 /** The driver's part in a shuffle: where map tasks send each key. */
@@ -26,12 +26,15 @@ export async function partitioningOf(
   const size = Math.ceil(
     (3 * Math.min(MAX_SAMPLES / 3, SAMPLES_PER_PARTITION * partitions)) / Math.max(1, layoutOf(input).partitions),
   );
+  // With fewer map tasks, excerpts of input that is sorted already would be too few to place the bounds.
+  const mayExcerpt = layoutOf(input).partitions >= partitions;
   const samples =
     partitions === 1
       ? []
-      : await scheduler.values<KeySample>(call, input, { kind: 'sampleKeys', size }, { isSilent: true });
+      : await scheduler.values<KeySample>(call, input, { kind: 'sampleKeys', size, mayExcerpt }, { isSilent: true });
   const { ascending } = distribution;
-  const bytes = codec.encode(rangeBounds(samples, partitions, ascending));
+  const ranges = partitions * sliceCount(samples, partitions);
+  const bytes = codec.encode(rangeBounds(samples, ranges, ascending));
   const bounds = await journal.step(`the bounds of ${node.name}`, () => scratch.put('bounds', bytes));
-  return withMeaning({ kind: 'range', partitions, bounds, ascending }, ['range', partitions, bytes, ascending]);
+  return withMeaning({ kind: 'range', partitions: ranges, bounds, ascending }, ['range', ranges, bytes, ascending]);
 }

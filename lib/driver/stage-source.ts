@@ -1,7 +1,7 @@
 import type { Call, Captured } from '../closures/closure.ts';
 import type { ShuffleData } from '../plan/dataset.ts';
 import type { Lineage } from '../plan/lineage.ts';
-import type { Action, TaskOutput } from '../plan/stage.ts';
+import type { Action, ShuffleAction, TaskOutput } from '../plan/stage.ts';
 import type { Session } from './session.ts';
 
 export interface StageOptions {
@@ -17,7 +17,7 @@ export interface StageOptions {
 export interface StageSource {
   readonly session: Session;
   /** Runs the map stage of an exchange. */
-  shuffle(call: Call, node: Lineage, action: Action<Captured>): Promise<ShuffleData>;
+  shuffle(call: Call, node: Lineage, action: ShuffleAction<Captured>): Promise<ShuffleData>;
   run(call: Call, root: Lineage, action: Action<Captured>, options?: StageOptions): Promise<TaskOutput[]>;
   values<T>(call: Call, root: Lineage, action: Action<Captured>, options?: StageOptions): Promise<T[]>;
 }

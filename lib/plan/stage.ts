@@ -55,8 +55,8 @@ export type Operator =
   | { readonly kind: 'coalesce' | 'zip' | 'cartesian' }
   /** Each entry of `blocks` lists the frames that earlier tasks stored for one partition. */
   | { readonly kind: 'stored'; readonly blocks: BlobTable }
-  /** It gets its index when its stage is about to run. */
-  | { readonly kind: 'shuffled'; readonly index?: ShuffleIndex; readonly isKeyed: boolean }
+  /** It gets its index when its stage is about to run. A partition is `slices` of the shuffle's own, in order. */
+  | { readonly kind: 'shuffled'; readonly index?: ShuffleIndex; readonly isKeyed: boolean; readonly slices: number }
   /** With `isPartial`, its input is what the map side combined already. */
   | { readonly kind: 'combine'; readonly combiner: Combiner; readonly isPartial: boolean }
   | { readonly kind: 'group' | 'cogroup' }
@@ -79,7 +79,7 @@ export interface PlanNode {
 export type Partitioning<C = Closure> =
   | { readonly kind: 'hash' | 'roundRobin'; readonly partitions: number }
   | { readonly kind: 'custom'; readonly partitions: number; readonly f: C }
-  /** `bounds` holds `partitions - 1` of `RangeBound`, or fewer. */
+  /** Its partitions are the slices of the RDD's. `bounds` holds `partitions - 1` of `RangeBound`, or fewer. */
   | { readonly kind: 'range'; readonly partitions: number; readonly bounds: Blob; readonly ascending: boolean };
 
 /** What becomes of the records of the stage's last node. */
@@ -91,10 +91,17 @@ export type Action<C = Closure> =
   | { readonly kind: 'foreach'; readonly f: C }
   /** With `folder`, parts are sent straight there, for the driver to complete. */
   | { readonly kind: 'save'; readonly options: WriteOptions; readonly folder?: string }
-  | { readonly kind: 'sampleKeys'; readonly size: number }
+  /** With `mayExcerpt`, a part of each large split will do. */
+  | { readonly kind: 'sampleKeys'; readonly size: number; readonly mayExcerpt: boolean }
   /** The merge level of a wide shuffle. Its stage has no nodes. */
   | ({ readonly kind: 'merge' } & MergePlan)
-  | { readonly kind: 'shuffle'; readonly partitioning: Partitioning<C>; readonly combiner?: Combiner<C> };
+  | ShuffleAction<C>;
+
+export interface ShuffleAction<C = Closure> {
+  readonly kind: 'shuffle';
+  readonly partitioning: Partitioning<C>;
+  readonly combiner?: Combiner<C>;
+}
 
 export interface StagePlan {
   readonly stage: number;

@@ -5,7 +5,7 @@
  */
 
 /** Past this many pairs of a map task and a reducer, the reads cost more than copying the data once more. */
-const MAX_DIRECT_PAIRS = 40_000;
+export const MAX_DIRECT_PAIRS = 40_000;
 /** With fewer on either side, a merge level would spare too few reads. */
 const MIN_MERGED_PARTITIONS = 16;
 

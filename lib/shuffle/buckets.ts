@@ -3,10 +3,14 @@ import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
-import { batchLength, encodePairs, type Workspace } from './workspace.ts';
+import { batchLength, lendPairs, type Workspace } from './workspace.ts';
 
-/** A bucket's pairs wait until there are this many, or fewer if they are large, so that frames are long enough to be columns. */
-const PAIRS_A_FRAME = 1024;
+/** A bucket's pairs wait until they fill a frame, so that they can be stored as columns. */
+const MAX_FRAME_PAIRS = 1024;
+const MIN_FRAME_PAIRS = 64;
+/** When many more than this are waiting, they outlive the young heap, and the collector copies each one twice. */
+const WAITING_PAIRS = 16384;
+const MAX_SLAB_BYTES = 2 ** 20;
 
 interface Bucket {
   /** Filled up to `waiting`, and used again for the next frame. */
@@ -25,6 +29,8 @@ export class Buckets {
   private heldBytes = 0;
   private file: SpillFile | undefined;
   private readonly reservation: Reservation;
+  private slab: Uint8Array = new Uint8Array();
+  private slabUsed = 0;
   private pairBytes = 0;
   private waitingPairs = 0;
   private readonly encodeFull = notInlined((bucket: Bucket) => this.encode(bucket));
@@ -44,10 +50,10 @@ export class Buckets {
     if (this.scatters++ % 8 === 0) {
       this.pairBytes = (estimateItems(keys) + estimateItems(values)) / keys.length;
       const affordable = this.workspace.budgetBytes / 2 / this.count / this.pairBytes;
-      this.frameLength = Math.min(PAIRS_A_FRAME, batchLength(keys, values), Math.ceil(affordable)) | 0;
+      const share = Math.max(MIN_FRAME_PAIRS, WAITING_PAIRS / this.count);
+      this.frameLength = Math.min(MAX_FRAME_PAIRS, share, batchLength(keys, values), Math.ceil(affordable)) | 0;
     }
     deal(keys, values, bucketOf, this.buckets, this.frameLength, this.encodeFull);
-    // A bucket's arrays keep the pairs of its last frame until they are written over.
     this.waitingPairs = Math.min(this.waitingPairs + keys.length, this.count * this.frameLength);
     this.reservation.resize(this.heldBytes + this.waitingPairs * this.pairBytes);
   }
@@ -84,9 +90,23 @@ export class Buckets {
 
   private encode(bucket: Bucket): void {
     bucket.keys.length = bucket.values.length = bucket.waiting;
-    const frame = encodePairs(this.workspace.codec, bucket.keys, bucket.values);
+    const frame = this.copy(lendPairs(this.workspace.codec, bucket.keys, bucket.values));
+    bucket.keys.fill(0);
+    bucket.values.fill(0);
     bucket.waiting = 0;
     this.hold(bucket, frame);
+  }
+
+  /** Frames share slabs, since allocating memory for a short one costs as much as encoding it. */
+  private copy(frame: Uint8Array): Uint8Array {
+    if (frame.length > this.slab.length - this.slabUsed) {
+      this.slab = Buffer.allocUnsafeSlow(Math.max(frame.length, Math.min(MAX_SLAB_BYTES, this.heldBytes / 4)) | 0);
+      this.slabUsed = 0;
+    }
+    const start = this.slabUsed;
+    this.slab.set(frame, start);
+    this.slabUsed += frame.length;
+    return new Uint8Array(this.slab.buffer, start, frame.length);
   }
 
   private hold(bucket: Bucket, frames: Uint8Array): void {

@@ -116,7 +116,7 @@ export async function planMerge(
 export async function inputsOfMerge(scratch: Scratch, { groups, tasks }: MergePlan, task: number): Promise<Blob[]> {
   const bytes = await scratch.get(sliceBlob(tasks, task * TASK_BYTES, (task + 1) * TASK_BYTES));
   const [group, band, start, end] = new ByteReader(bytes).typed(Int32Array, 4);
-  return (await rangesOf(scratch, groups[group], band)).slice(start, end).filter((blob) => blobSize(blob) > 0);
+  return (await rangesOf(scratch, groups[group], band))[0].slice(start, end).filter((blob) => blobSize(blob) > 0);
 }
 
 /** For a merge task. */

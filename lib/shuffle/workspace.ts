@@ -36,7 +36,7 @@ export function batchLength(...columns: readonly (readonly unknown[])[]): number
   return batchLengthFor(columns[0].length, bytes);
 }
 
-function batchLengthFor(records: number, bytes: number): number {
+export function batchLengthFor(records: number, bytes: number): number {
   return Math.max(1, Math.min(MAX_BATCH_RECORDS, Math.floor((BATCH_BYTES * records) / (bytes || 1))));
 }
 
@@ -54,11 +54,9 @@ export function inBatches(
   }
 }
 
-/** A frame leaves the values out when they are the keys, as in a sort of records by themselves. */
-export function encodePairs(codec: Codec, keys: readonly unknown[], values: readonly unknown[]): Uint8Array {
-  return keys.every((key, at) => Object.is(key, values[at]))
-    ? codec.encodeFrame(keys)
-    : codec.encodeFrame(keys, values);
+/** A frame leaves the values out when they are the keys, as in a sort of records by themselves. See `lendFrame`. */
+export function lendPairs(codec: Codec, keys: readonly unknown[], values: readonly unknown[]): Uint8Array {
+  return keys.every((key, at) => Object.is(key, values[at])) ? codec.lendFrame(keys) : codec.lendFrame(keys, values);
 }
 
 export function pairsOf([keys, values]: readonly unknown[][]): [keys: unknown[], values: unknown[]] {

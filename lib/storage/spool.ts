@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, mkdirSync, openSync, rmSync } from 'node:fs';
+import { closeSync, fdatasync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, PermanentError } from '../base/errors.ts';
 import { addToChecksum, BlockWriter } from './checksums.ts';
@@ -14,9 +14,10 @@ export class SpillFolder {
 
   constructor(private readonly path: string) {}
 
-  create(): SpillFile {
+  /** A file that gathers the task's output is no spill, since it is moved into place and not read back. */
+  create(use: 'spill' | 'output' = 'spill'): SpillFile {
     mkdirSync(this.path, { recursive: true });
-    const file = new SpillFile(join(this.path, randomUUID()), this);
+    const file = new SpillFile(join(this.path, randomUUID()), use === 'spill' ? this : undefined);
     this.files.push(file);
     return file;
   }
@@ -32,7 +33,7 @@ export class SpillFile {
 
   constructor(
     readonly path: string,
-    private readonly folder: SpillFolder,
+    private readonly counter: { spilledBytes: number } | undefined,
   ) {
     this.descriptor = openSync(path, 'w+');
   }
@@ -48,12 +49,17 @@ export class SpillFile {
       });
     }
     this.size += bytes.length;
-    this.folder.spilledBytes += bytes.length;
+    if (this.counter) this.counter.spilledBytes += bytes.length;
     return { start, end: this.size };
   }
 
   read(range: ByteRange): Uint8Array {
     return readExactly(this.descriptor as number, range);
+  }
+
+  /** Has another thread write what is there to the disk. Whoever depends on that must still flush, and hears of any failure. */
+  startFlush(): void {
+    fdatasync(this.descriptor as number, () => {});
   }
 
   remove(): void {
@@ -65,6 +71,7 @@ export class SpillFile {
 }
 
 const SPOOL_MEMORY_BYTES = 8 * 2 ** 20;
+const FLUSH_BYTES = 16 * 2 ** 20;
 
 interface Sealed {
   readonly source: Uint8Array | string;
@@ -88,8 +95,8 @@ export class Spool {
       return;
     }
     if (!this.onDisk) {
-      const file = this.spills.create();
-      this.onDisk = { file, writer: this.writerTo((stored) => file.append(stored)) };
+      const file = this.spills.create('output');
+      this.onDisk = { file, writer: this.writerTo((stored) => this.write(file, stored)) };
     }
     for (const chunk of [...this.chunks, bytes]) this.onDisk.writer.append(chunk);
     this.chunks = [];
@@ -117,6 +124,10 @@ export class Spool {
     return this.sealed;
   }
 
+  protected write(file: SpillFile, stored: Uint8Array): void {
+    file.append(stored);
+  }
+
   /** With `size`, all that is to come fits in memory. */
   protected writerTo(write: (stored: Uint8Array) => void, size?: number): ByteSink {
     return new BlockWriter(write, size);
@@ -127,6 +138,16 @@ type ByteSink = Pick<BlockWriter, 'append' | 'finish' | 'checksum'>;
 
 /** A file of a saved output. It is stored as it is, to be put in place, and has one CRC-32 in its blob. */
 export class PartSpool extends Spool {
+  private flushedBytes = 0;
+
+  /** A saved file is flushed before it counts. Begun early, that overlaps the computing. */
+  protected override write(file: SpillFile, stored: Uint8Array): void {
+    file.append(stored);
+    if (file.size - this.flushedBytes < FLUSH_BYTES) return;
+    this.flushedBytes = file.size;
+    file.startFlush();
+  }
+
   protected override writerTo(write: (stored: Uint8Array) => void): ByteSink {
     return {
       checksum: 0,

@@ -6,8 +6,8 @@ import { resultTooLarge } from '../plan/stage.ts';
 import { bandSizeFor } from '../shuffle/bands.ts';
 import { inputsOfMerge, mergeBand } from '../shuffle/merge.ts';
 import type { Consumer, PairConsumer } from '../shuffle/workspace.ts';
-import type { RangeBound } from '../shuffle/write/partitioners.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
+import { type RangeBound, rangePartitioner } from '../shuffle/write/ranges.ts';
 import { type ShuffleObject, ShuffleWriter, storeObject } from '../shuffle/write/writer.ts';
 import type { Blob } from '../storage/scratch.ts';
 import { blobSize } from '../storage/scratch.ts';
@@ -15,6 +15,7 @@ import { Spool } from '../storage/spool.ts';
 import { combineValues, foldInto } from './combine.ts';
 import { Computation } from './compute.ts';
 import { inBatchesTo, inColumnsTo, oneByOneTo, type Sink } from './fuse.ts';
+import { sampleKeys } from './key-sample.ts';
 import { Batcher, RecordBuffer } from './record-buffer.ts';
 import { savePartition } from './save.ts';
 import type { TaskScope } from './scope.ts';
@@ -134,33 +135,6 @@ async function foreach(task: TaskScope, action: ActionOf<'foreach'>): Promise<vo
   for (const batch of waiting) for (const record of batch) await call(record);
 }
 
-/** A reservoir sample of the keys. */
-async function sampleKeys(task: TaskScope, { size }: ActionOf<'sampleKeys'>): Promise<partitioners.KeySample> {
-  const random = seededRandom(task.partition);
-  const sampled: RangeBound[] = [];
-  let count = 0;
-  // The next row to enter the sample is drawn ahead (Li's Algorithm L), which spares a draw for every row.
-  let threshold = 1;
-  let nextRow = size - 1;
-  const skipAhead = (): void => {
-    threshold *= Math.exp(Math.log(1 - random()) / size);
-    nextRow += Math.floor(Math.log(1 - random()) / Math.log(1 - threshold)) + 1;
-  };
-  skipAhead();
-  const sample = (keys: readonly unknown[]): void => {
-    const bound = (row: number): RangeBound => [
-      task.codec.decode(task.codec.encode(keys[row - count])),
-      task.partition,
-      row,
-    ];
-    for (let row = count; row < Math.min(size, count + keys.length); row++) sampled.push(bound(row));
-    for (; nextRow < count + keys.length; skipAhead()) sampled[Math.floor(random() * size)] = bound(nextRow);
-    count += keys.length;
-  };
-  await run(task, inColumnsTo(sample));
-  return { count, sampled };
-}
-
 async function partitionerFor(task: TaskScope, partitioning: Partitioning): Promise<partitioners.Partitioner> {
   const { partitions } = partitioning;
   switch (partitioning.kind) {
@@ -172,7 +146,7 @@ async function partitionerFor(task: TaskScope, partitioning: Partitioning): Prom
       return partitioners.customPartitioner(partitions, task.callback(partitioning.f, task.partition).call);
     case 'range': {
       const bounds = task.codec.decode<RangeBound[]>(await task.scratch.get(partitioning.bounds));
-      return partitioners.rangePartitioner(bounds, partitioning.ascending, task.partition);
+      return rangePartitioner(bounds, partitioning.ascending, task.partition);
     }
   }
 }

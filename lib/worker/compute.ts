@@ -11,6 +11,7 @@ import { asGroups, type GroupReader } from '../shuffle/operators/groups.ts';
 import { asJoin } from '../shuffle/operators/join.ts';
 import { Sorter } from '../shuffle/operators/sorter.ts';
 import { blocksOf, type ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
+import { slicesOf } from '../shuffle/read/slices.ts';
 import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
 import { type Blob, blobSize, tableEntry } from '../storage/scratch.ts';
 import { type CacheOperator, readPartition, storedPartition, storePartition, withDecoded } from './cache.ts';
@@ -42,7 +43,11 @@ function inputFrom(operator: Operator): Input {
 
 /** Computes partitions of a stage's nodes. Data is fetched asynchronously, and pushed through operators without a pause. */
 export class Computation {
-  constructor(private readonly task: TaskScope) {}
+  /** With `chooseSplits`, readers read those in place of their own. */
+  constructor(
+    private readonly task: TaskScope,
+    private readonly chooseSplits?: (splits: Split[]) => Split[],
+  ) {}
 
   /** Sends every record of a node's partition to `sink`. */
   async run(index: number, partition: number, sink: Sink): Promise<void> {
@@ -105,11 +110,29 @@ export class Computation {
       case 'group':
       case 'cogroup':
         return this.group(parents, partition, asGroups(consume));
-      case 'sort': {
-        const sorter = new Sorter(task, operator.ascending);
-        await this.pairs(parents[0], partition, (keys, values) => sorter.add(keys, values));
-        return sorter.drain(operator.keepsKeys ? consume : (_, values) => consume(values));
-      }
+      case 'sort':
+        return this.sort(operator, parents[0], partition, consume);
+    }
+  }
+
+  private async sort(operator: OperatorOf<'sort'>, parent: number, partition: number, consume: Loop): Promise<void> {
+    const { task } = this;
+    const sorter = new Sorter(task, operator.ascending);
+    const drain = (): void =>
+      operator.keepsKeys ? sorter.drain(consume) : sorter.drain((_, values) => consume(values), { needsKeys: false });
+    const input = task.plan.nodes[parent].operator;
+    if (input.kind !== 'shuffled') {
+      await this.pairs(parent, partition, (keys, values) => sorter.add(keys, values));
+      return drain();
+    }
+    const wanted = { partition, slices: input.slices, maxBytes: task.budgetBytes / 4 };
+    for await (const blobs of slicesOf(task.scratch, input.index as ShuffleIndex, wanted)) {
+      await this.read(
+        blobs,
+        (frame) => task.codec.decodeHeldPairs(frame),
+        (pairs) => sorter.add(...pairs),
+      );
+      drain();
     }
   }
 
@@ -156,11 +179,19 @@ export class Computation {
     return storePartition(this.task, operator, partition, isCompact, compute);
   }
 
-  private async decode(blobs: readonly Blob[], consume: (columns: unknown[][]) => void): Promise<void> {
-    const { scratch, codec, stats } = this.task;
+  private decode(blobs: readonly Blob[], consume: (columns: unknown[][]) => void): Promise<void> {
+    return this.read(blobs, (frame) => this.task.codec.decodeFrame(frame), consume);
+  }
+
+  private async read<Columns extends [unknown[], unknown] | unknown[][]>(
+    blobs: readonly Blob[],
+    decode: (frame: Uint8Array) => Columns,
+    consume: (columns: Columns) => void,
+  ): Promise<void> {
+    const { scratch, stats } = this.task;
     for (const blob of blobs) stats.bytesIn += blobSize(blob);
     await scratch.eachFrame(blobs, (frame) => {
-      const columns = codec.decodeFrame(frame);
+      const columns = decode(frame);
       stats.recordsIn += columns[0].length;
       consume(columns);
     });
@@ -193,7 +224,8 @@ export class Computation {
     consume: Consumer,
   ): Promise<void> {
     const { task } = this;
-    const mine = plainCodec.decode<Split[]>(await task.scratch.get(tableEntry(splits, partition)));
+    const planned = plainCodec.decode<Split[]>(await task.scratch.get(tableEntry(splits, partition)));
+    const mine = this.chooseSplits?.(planned) ?? planned;
     for (const { start, end } of mine) task.stats.bytesIn += end - start;
     await readSplits(mine, options, {
       storage: task.scratch.storage,

@@ -184,7 +184,7 @@ export class TaskWorker {
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => this.factories.revive(closure, reviveHandle);
     const changes = new LostChanges();
     const watched = (closure: Closure): unknown => this.factories.revive(closure, reviveHandle, changes.watchCopy);
-    const tasksAtOnce = Math.min(settings.parallelism, plan.nodes[plan.nodes.length - 1].partitions);
+    const tasksAtOnce = Math.min(settings.parallelism, plan.nodes.at(-1)?.partitions ?? 1);
     const callback = (source: Callback, ofPartition: number): NamedFn => {
       if (!('native' in source)) return { code: source.code, call: watched(source) as Fn };
       const made = {

@@ -5,7 +5,7 @@ import { plainCodec as codec } from '../../lib/codec/codec.ts';
 import { compareKeys } from '../../lib/keys/order.ts';
 import { sortOrder } from '../../lib/shuffle/operators/sort-order.ts';
 import { Sorter } from '../../lib/shuffle/operators/sorter.ts';
-import { rangeBounds, rangePartitioner } from '../../lib/shuffle/write/partitioners.ts';
+import { rangeBounds, rangePartitioner } from '../../lib/shuffle/write/ranges.ts';
 import { SpillFolder } from '../../lib/storage/spool.ts';
 import { folderWith } from '../support/files.ts';
 import { columnsOf, holds, orderedShapes } from '../support/values.ts';
@@ -68,7 +68,7 @@ test('range bounds from a full sample cut sorted rows into even runs', () => {
       fc.integer({ min: 1, max: 7 }),
       (keys, ascending, count) => {
         const sampled = keys.map((key, row) => [key, 0, row]);
-        const bounds = rangeBounds([{ count: keys.length, sampled }], count, ascending);
+        const bounds = rangeBounds([{ count: keys.length, bytes: 0, sampled }], count, ascending);
         const partitioner = rangePartitioner(bounds, ascending, 0);
         const partitions = keys.map((key) => partitioner(key));
         const inOrder = rowsByComparator(keys, ascending).map((row) => partitions[row]);

@@ -3,10 +3,11 @@ import { estimateItems } from '../../codec/size.ts';
 import { compareKeys } from '../../keys/order.ts';
 import type { SpillFile } from '../../storage/spool.ts';
 import type { ByteRange } from '../../storage/storage.ts';
-import { batchLength, encodePairs, type PairConsumer, pairsOf, type Workspace } from '../workspace.ts';
+import { batchLengthFor, lendPairs, type PairConsumer, pairsOf, type Workspace } from '../workspace.ts';
+import { bytesOf, type HeldColumn, HeldValues } from './held-values.ts';
 import { MAX_SORTED_ROWS, sortOrder } from './sort-order.ts';
 
-const SORT_BYTES_PER_ROW = 20;
+const SORT_BYTES_PER_ROW = 32;
 
 /** Where a merge has got to in one sorted run. */
 interface Cursor {
@@ -20,7 +21,7 @@ interface Cursor {
 /** A stable sort of pairs by key. Past the budget it writes sorted runs to disk, and merges them at the end. */
 export class Sorter {
   private keys: unknown[] = [];
-  private values: unknown[] = [];
+  private readonly values = new HeldValues();
   private heldBytes = 0;
   private readonly runs: ByteRange[][] = [];
   private file: SpillFile | undefined;
@@ -33,42 +34,37 @@ export class Sorter {
     this.reservation = workspace.memory.reserve();
   }
 
-  add(keys: readonly unknown[], values: readonly unknown[]): void {
+  add(keys: readonly unknown[], values: HeldColumn): void {
     if (this.heldBytes > this.workspace.budgetBytes || this.keys.length + keys.length > MAX_SORTED_ROWS) this.spill();
-    for (let i = 0; i < keys.length; i++) {
-      this.keys.push(keys[i]);
-      this.values.push(values[i]);
-    }
-    this.heldBytes +=
-      keys.length * SORT_BYTES_PER_ROW + estimateItems(keys) + (keys === values ? 0 : estimateItems(values));
+    for (let i = 0; i < keys.length; i++) this.keys.push(keys[i]);
+    this.values.add(values);
+    this.heldBytes += keys.length * SORT_BYTES_PER_ROW + estimateItems(keys) + (keys === values ? 0 : bytesOf(values));
     this.reservation.resize(this.heldBytes);
   }
 
-  drain(consume: PairConsumer): void {
-    if (this.runs.length === 0) this.drainMemory(consume);
+  /** Hands over all that was added, and leaves the sorter empty. */
+  drain(consume: PairConsumer, { needsKeys = true } = {}): void {
+    if (this.runs.length === 0) this.drainMemory(consume, needsKeys);
     else {
       this.spill();
       this.merge(consume);
       this.file?.remove();
+      this.file = undefined;
+      this.runs.length = 0;
     }
   }
 
-  private drainMemory(consume: PairConsumer): void {
-    const { keys, values } = this;
+  private drainMemory(consume: PairConsumer, withKeys = true): void {
+    const { keys, values, heldBytes } = this;
     this.keys = [];
-    this.values = [];
     this.heldBytes = 0;
     const rows = sortOrder(keys, this.ascending);
-    const length = batchLength(keys, values);
+    const length = batchLengthFor(keys.length, heldBytes);
     for (let start = 0; start < rows.length; start += length) {
-      const someKeys: unknown[] = [];
-      const someValues: unknown[] = [];
-      for (let at = start; at < Math.min(start + length, rows.length); at++) {
-        someKeys.push(keys[rows[at]]);
-        someValues.push(values[rows[at]]);
-      }
-      consume(someKeys, someValues);
+      const some = rows.subarray(start, start + length);
+      consume(withKeys ? pick(keys, some) : [], values.pick(some));
     }
+    values.clear();
     this.reservation.resize(0);
   }
 
@@ -76,7 +72,7 @@ export class Sorter {
     const file = this.file ?? this.workspace.spills.create();
     this.file = file;
     const frames: ByteRange[] = [];
-    this.drainMemory((keys, values) => frames.push(file.append(encodePairs(this.workspace.codec, keys, values))));
+    this.drainMemory((keys, values) => frames.push(file.append(lendPairs(this.workspace.codec, keys, values))));
     this.runs.push(frames);
   }
 
@@ -117,6 +113,12 @@ export class Sorter {
       }
     }
   }
+}
+
+function pick(items: readonly unknown[], rows: Uint32Array): unknown[] {
+  const picked = new Array<unknown>(rows.length);
+  for (let at = 0; at < rows.length; at++) picked[at] = items[rows[at]];
+  return picked;
 }
 
 function siftDown<T>(heap: T[], order: (a: T, b: T) => number): void {

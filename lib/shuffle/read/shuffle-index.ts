@@ -60,24 +60,28 @@ export async function storeIndex(
   return { count: outputs.length, objects, offsets };
 }
 
-/** One partition's range of every object, in order. Many may be empty. */
+/** For each of `length` partitions from `first` on, its range of every object, in order. Many may be empty. */
 export async function rangesOf(
   scratch: Scratch,
   { count, objects, offsets }: ObjectIndex,
-  partition: number,
-): Promise<Blob[]> {
+  first: number,
+  length = 1,
+): Promise<Blob[][]> {
   const rowBytes = count * Float64Array.BYTES_PER_ELEMENT;
   const [list, rows] = await Promise.all([
     scratch.get(objects),
-    scratch.get(sliceBlob(offsets, partition * rowBytes, (partition + 2) * rowBytes)),
+    scratch.get(sliceBlob(offsets, first * rowBytes, (first + length + 1) * rowBytes)),
   ]);
-  const bounds = new ByteReader(rows).typed(Float64Array, 2 * count);
-  return plainCodec.decode<Blob[]>(list).map((object, at) => sliceBlob(object, bounds[at], bounds[count + at]));
+  const bounds = new ByteReader(rows).typed(Float64Array, (length + 1) * count);
+  const blobs = plainCodec.decode<Blob[]>(list);
+  return Array.from({ length }, (_, row) =>
+    blobs.map((object, at) => sliceBlob(object, bounds[row * count + at], bounds[(row + 1) * count + at])),
+  );
 }
 
 /** The ranges that hold a reducer's records, in the order of the map tasks. */
 export async function blocksOf(scratch: Scratch, index: ShuffleIndex, partition: number): Promise<Blob[]> {
-  if (!('bands' in index)) return (await rangesOf(scratch, index, partition)).filter((blob) => blobSize(blob) > 0);
+  if (!('bands' in index)) return (await rangesOf(scratch, index, partition))[0].filter((blob) => blobSize(blob) > 0);
   const band = await scratch.get(tableEntry(index.bands, Math.floor(partition / index.bandSize)));
   return blocksOf(scratch, plainCodec.decode<ObjectIndex>(band), partition % index.bandSize);
 }
