@@ -7,15 +7,39 @@ export function placesArray(count: number, length: number): Uint16Array | Int32A
   return count <= 2 ** 16 ? new Uint16Array(length) : new Int32Array(length);
 }
 
-/** Numbers the distinct indices through a table with a slot for each of the first `size`. */
-function numberByTable(indices: Float64Array, size: number): Numbering {
-  const places = new Int32Array(size);
-  for (let at = 0; at < indices.length; at++) places[indices[at] | 0] = 1;
-  const features: number[] = [];
-  for (let index = 0; index < size; index++) if (places[index] === 1) places[index] = features.push(index) - 1;
+function bitCount(word: number): number {
+  const pairs = word - ((word >>> 1) & 0x55555555);
+  const fours = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((fours + (fours >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
+}
+
+function bitsOf(indices: Float64Array, size: number): Int32Array {
+  const bits = new Int32Array(Math.ceil(size / 32));
+  for (let at = 0; at < indices.length; at++) bits[indices[at] >>> 5] |= 1 << indices[at];
+  return bits;
+}
+
+/** The places of the bits that are set, rising; and how many come before each word. */
+function listBits(bits: Int32Array): { features: Float64Array; ranks: Int32Array } {
+  const ranks = new Int32Array(bits.length + 1);
+  for (let at = 0; at < bits.length; at++) ranks[at + 1] = ranks[at] + bitCount(bits[at]);
+  const features = new Float64Array(ranks[bits.length]);
+  for (let at = 0, place = 0; at < bits.length; at++) {
+    for (let word = bits[at]; word !== 0; word &= word - 1) features[place++] = 32 * at + 31 - Math.clz32(word & -word);
+  }
+  return { features, ranks };
+}
+
+/** Numbers the distinct indices through a bit for each of the first `size`, which mostly stays in the CPU's cache. */
+function numberByBits(indices: Float64Array, size: number): Numbering {
+  const bits = bitsOf(indices, size);
+  const { features, ranks } = listBits(bits);
   const columns = placesArray(features.length, indices.length);
-  for (let at = 0; at < indices.length; at++) columns[at] = places[indices[at] | 0];
-  return { features: new Float64Array(features), columns };
+  for (let at = 0; at < indices.length; at++) {
+    const index = indices[at] | 0;
+    columns[at] = ranks[index >>> 5] + bitCount(bits[index >>> 5] & ~(-1 << index));
+  }
+  return { features, columns };
 }
 
 /** The slot of an open-addressed table that holds `index`, or else the free one where it belongs. -1 marks free. */
@@ -50,7 +74,7 @@ function numberByHash(indices: Float64Array): Numbering {
 export function numberFeatures(indices: Float64Array): Numbering {
   let size = 0;
   for (let at = 0; at < indices.length; at++) if (indices[at] >= size) size = indices[at] + 1;
-  return size <= Math.min(2 ** 24, 8 * indices.length) ? numberByTable(indices, size) : numberByHash(indices);
+  return size <= Math.min(2 ** 31, 128 * indices.length) ? numberByBits(indices, size) : numberByHash(indices);
 }
 
 /** How many of `rising`, from `start` up to `end`, are under `value`, plus `start`. */

@@ -1,6 +1,7 @@
-import type { Batch } from '../minibatch/batch.ts';
+import { type Batch, longestRow } from '../minibatch/batch.ts';
 import { MAX_CHANGE, shareToPush } from '../minibatch/merging.ts';
-import { marginOf, OPTIMIZER_CELLS } from './margin.ts';
+import { allocate, asFloat32, asInt32, kernels, paddedWidth } from '../simd/instance.ts';
+import { OPTIMIZER_CELLS } from './margin.ts';
 
 export interface Stepping {
   readonly isBinary: boolean;
@@ -14,8 +15,8 @@ export interface Stepping {
   readonly seed: number;
 }
 
-/** Added to AdaGrad's sums, it keeps a feature's first steps short. */
-const SMOOTHING = 1;
+/** Places in a feature's entry, as kernels.wat takes it. */
+const [WEIGHT, WEIGHT_SUM, FACTOR_SUM, PROGRESS, FACTORS] = [0, 1, 2, 3, 4];
 /** Factors start within this of 0. */
 const START = 0.05;
 
@@ -37,75 +38,112 @@ export function addStarts(features: Float64Array, cells: Float32Array, stride: n
 }
 
 /**
- * AdaGrad on each row in turn, with the intercept as the table's last row. It gives their loss, and adds to `progress`
- * what `shareToPush` takes: for a row's features, how much of that row's error the step removed.
+ * AdaGrad on each row in turn, with the intercept as the last entry. It gives their loss, and adds to each entry's
+ * progress what `shareToPush` takes: for a row's features, how much of that row's error the step removed.
  */
-function takeSteps(batch: Batch, cells: Float32Array, progress: Float64Array, stepping: Stepping): number {
+function takeSteps(
+  batch: Batch,
+  entries: Float32Array,
+  sums: Float32Array,
+  row: Float64Array,
+  stepping: Stepping,
+): number {
   const { rows, labels, weights, starts, columns, values } = batch;
   const { isBinary, factors, learningRate, l2, offset, scale } = stepping;
-  const stride = 1 + factors + OPTIMIZER_CELLS;
-  const table = { cells, stride, factors };
-  const last = cells.length - stride;
-  const sums = new Float64Array(factors);
+  const { machineMargin, machineStep } = kernels();
+  const width = FACTORS + sums.length;
+  const last = entries.length - width;
+  const [addresses, rowValues] = [asInt32(row), asFloat32(row)];
+  const [entriesAt, rowAt, sumsAt, factorBytes] = [
+    entries.byteOffset,
+    row.byteOffset,
+    sums.byteOffset,
+    sums.byteLength,
+  ];
   let loss = 0;
-  for (let row = 0; row < rows; row++) {
-    const start = starts[row];
-    const end = starts[row + 1];
-    const weight = weights === undefined ? 1 : weights[row];
-    const margin = cells[last] + marginOf(table, columns, values, start, end, sums);
-    let slope = margin - (labels[row] - offset) / scale;
-    let curvature = weight;
+  for (let at = 0; at < rows; at++) {
+    const start = starts[at];
+    const length = starts[at + 1] - start;
+    const rowEnd = rowAt + 8 * length;
+    for (let cell = 0; cell < length; cell++) {
+      addresses[2 * cell] = entriesAt + 4 * width * columns[start + cell];
+      rowValues[2 * cell + 1] = values === undefined ? 1 : values[start + cell];
+    }
+    const weight = weights === undefined ? 1 : weights[at];
+    const margin = entries[last + WEIGHT] + (length > 0 ? machineMargin(rowAt, rowEnd, factorBytes, sumsAt) : 0);
+    let slope = margin - (labels[at] - offset) / scale;
     if (isBinary) {
-      const sign = labels[row] === 1 ? -1 : 1;
+      const sign = labels[at] === 1 ? -1 : 1;
       const odds = Math.exp(-Math.abs(margin));
       loss += weight * (Math.max(sign * margin, 0) + Math.log(1 + odds));
       slope = (sign * (sign * margin > 0 ? 1 : odds)) / (1 + odds);
-      curvature /= 4;
     } else loss += (weight * slope * slope) / 2;
     slope *= weight;
 
-    let sumSquares = 0;
-    for (let k = 0; k < factors; k++) sumSquares += sums[k] * sums[k];
-    cells[last + stride - 2] += slope * slope;
-    let closed = learningRate / Math.sqrt(SMOOTHING + cells[last + stride - 2]);
-    cells[last] -= closed * slope;
-    const decay = weight * l2;
-    for (let cell = start; cell < end; cell++) {
-      const first = columns[cell] * stride;
-      const value = values === undefined ? 1 : values[cell];
-      const own = slope * value;
-      // The sums are raised before the step, so that no step is much longer than the learning rate. For the factors they
-      // take the gradient as if it included the feature's own term, which spares a second loop.
-      cells[first + stride - 2] += own * own + Number.EPSILON;
-      cells[first + stride - 1] += (own * own * sumSquares) / factors;
-      const rate = learningRate / Math.sqrt(SMOOTHING + cells[first + stride - 2]);
-      const factorRate = learningRate / Math.sqrt(SMOOTHING + cells[first + stride - 1]);
-      cells[first] = (cells[first] - rate * own) / (1 + rate * decay);
-      const kept = (1 + factorRate * own * value) / (1 + factorRate * decay);
-      const step = factorRate * own;
-      for (let k = 0; k < factors; k++) cells[first + 1 + k] = kept * cells[first + 1 + k] - step * sums[k];
-      closed += value * value * (rate + factorRate * sumSquares);
+    entries[last + WEIGHT_SUM] += slope * slope;
+    let closed = learningRate / Math.sqrt(1 + entries[last + WEIGHT_SUM]);
+    entries[last + WEIGHT] -= closed * slope;
+    if (length > 0) {
+      let squares = 0;
+      for (let k = 0; k < factors; k++) squares += sums[k] * sums[k];
+      closed += machineStep(
+        rowAt,
+        rowEnd,
+        factorBytes,
+        sumsAt,
+        slope,
+        squares,
+        squares / factors,
+        learningRate,
+        weight * l2,
+      );
     }
-    closed *= curvature;
-    progress[progress.length - 1] += closed;
-    for (let cell = start; cell < end; cell++) progress[columns[cell]] += closed;
+    closed *= isBinary ? weight / 4 : weight;
+    entries[last + PROGRESS] += closed;
+    for (let cell = start; cell < start + length; cell++) entries[width * columns[cell] + PROGRESS] += closed;
   }
   return loss;
 }
 
-/** Turns `cells`, a row for each of the batch's features and one for the intercept, into what to push. It gives the loss. */
-export function learn(batch: Batch, cells: Float32Array, stepping: Stepping, copies: number): number {
-  const progress = new Float64Array(batch.features.length + 1);
-  const stride = cells.length / progress.length;
-  addStarts(batch.features, cells, stride, stepping.seed);
-  const before = cells.slice();
-  const loss = takeSteps(batch, cells, progress, stepping);
-  for (let place = 0, at = 0; place < progress.length; place++) {
-    const share = shareToPush(progress[place], copies);
-    for (const end = at + stride; at < end; at++) {
-      cells[at] = share * (cells[at] - before[at]);
-      if (!(Math.abs(cells[at]) <= MAX_CHANGE)) return Infinity;
+/** For each cell of a row of the model, its place in an entry. */
+function placesInEntry(factors: number): Int32Array {
+  return Int32Array.of(WEIGHT, ...Array.from({ length: factors }, (_, k) => FACTORS + k), WEIGHT_SUM, FACTOR_SUM);
+}
+
+function fillEntries(entries: Float32Array, width: number, cells: Float32Array, places: Int32Array): void {
+  entries.fill(0);
+  for (let entry = 0, at = 0; at < cells.length; entry += width) {
+    for (let k = 0; k < places.length; k++) entries[entry + places[k]] = cells[at++];
+  }
+}
+
+/** Replaces `cells` with their share of how the entries differ from them. False if one has overflowed. */
+function keepChanges(
+  entries: Float32Array,
+  width: number,
+  cells: Float32Array,
+  places: Int32Array,
+  copies: number,
+): boolean {
+  for (let entry = 0, at = 0; at < cells.length; entry += width) {
+    const share = shareToPush(entries[entry + PROGRESS], copies);
+    for (let k = 0; k < places.length; k++, at++) {
+      cells[at] = share * (entries[entry + places[k]] - cells[at]);
+      if (!(Math.abs(cells[at]) <= MAX_CHANGE)) return false;
     }
   }
-  return loss;
+  return true;
+}
+
+/** Turns `cells`, a row for each of the batch's features and one for the intercept, into what to push. It gives the loss. */
+export function learn(batch: Batch, cells: Float32Array, stepping: Stepping, copies: number): number {
+  const places = placesInEntry(stepping.factors);
+  const padded = paddedWidth(stepping.factors);
+  const width = FACTORS + padded;
+  const [table, sums, row] = allocate(((batch.features.length + 1) * width) / 2, padded / 2, longestRow(batch));
+  const entries = asFloat32(table);
+  addStarts(batch.features, cells, places.length, stepping.seed);
+  fillEntries(entries, width, cells, places);
+  const loss = takeSteps(batch, entries, asFloat32(sums), row, stepping);
+  return keepChanges(entries, width, cells, places, copies) ? loss : Infinity;
 }

@@ -1,4 +1,4 @@
-import type { Batch } from '../minibatch/batch.ts';
+import { type Batch, longestRow } from '../minibatch/batch.ts';
 
 /** McMahan's FTRL-Proximal. A feature's state is z, here `sum`, and the root of its summed squared gradients. */
 
@@ -32,9 +32,7 @@ export function ftrlSteps(
   const { learningRate } = rates;
   const inverseRate = 1 / learningRate;
   const last = sums.length - 1;
-  let longest = 0;
-  for (let row = 0; row < rows; row++) longest = Math.max(longest, starts[row + 1] - starts[row]);
-  const weights = new Float64Array(longest);
+  const weights = new Float64Array(longestRow(batch));
   let loss = 0;
   for (let row = 0; row < rows; row++) {
     const start = starts[row];

@@ -1,4 +1,4 @@
-import type { BigVector, Context, RDD, SparseVector } from 'kindling';
+import type { BigVector, Context, RDD } from 'kindling';
 import type { LabelOf, Query } from '../data/blocks.ts';
 import type { Arrays } from '../shipping/model-file.ts';
 import type { Classifier, Predictor } from '../shipping/predictor.ts';
@@ -26,14 +26,12 @@ export function isSparseByDefault(size: number): boolean {
 }
 
 async function* nonzeroWeights(stored: StoredModel['weights']): AsyncGenerator<Arrays> {
-  const whole = await stored.pull();
-  const { indices, values } = stored.sparse
-    ? (whole as SparseVector)
-    : { indices: Float64Array.from((whole as Float64Array).keys()), values: whole as Float64Array };
-  yield {
-    features: Float64Array.from(indices).filter((_, at) => values[at] !== 0),
-    weights: Float64Array.from(values).filter((value) => value !== 0),
-  };
+  for await (const { indices, values } of stored.iterateSlices()) {
+    yield {
+      features: new Float64Array(indices).filter((_, at) => values[at] !== 0),
+      weights: values.filter((value) => value !== 0),
+    };
+  }
 }
 
 export function linearModel(

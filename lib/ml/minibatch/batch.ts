@@ -34,6 +34,12 @@ export function concatenated(arrays: readonly Float64Array[]): Float64Array {
   return whole;
 }
 
+export function longestRow({ rows, starts }: Batch): number {
+  let longest = 0;
+  for (let row = 0; row < rows; row++) longest = Math.max(longest, starts[row + 1] - starts[row]);
+  return longest;
+}
+
 function shuffled(length: number, random: Random): Int32Array {
   const order = new Int32Array(length);
   for (let at = 0; at < length; at++) {

@@ -5,11 +5,18 @@ import { KERNELS_WASM } from './kernels-wasm.ts';
 
 type Kernel = (...bytes: number[]) => number;
 
-interface Exports
-  extends Record<
-    'assign' | 'multiply' | 'addRows' | 'addOuterProducts' | 'addTargets' | 'skipGram' | 'addToHistogram',
-    Kernel
-  > {
+type KernelName =
+  | 'assign'
+  | 'multiply'
+  | 'addRows'
+  | 'addOuterProducts'
+  | 'addTargets'
+  | 'skipGram'
+  | 'addToHistogram'
+  | 'machineMargin'
+  | 'machineStep';
+
+interface Exports extends Record<KernelName, Kernel> {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
 }
 

@@ -1,4 +1,4 @@
-;; Kernels for dense rows, on 128 bits an instruction. `npx tsx scripts/assemble.ts` makes kernels-wasm.ts.
+;; The trainers' inner loops, on 128 bits an instruction. `npx tsx scripts/assemble.ts` makes kernels-wasm.ts.
 ;; Every i32 parameter is an address or a length in bytes. There is at least one row, and $rowBytes is above 0.
 (module
   (memory (export "memory") 1)
@@ -253,4 +253,78 @@
           (br_if $eachCell (i32.lt_u (local.get $cell) (local.get $rowEnd))))))
       (local.set $at (i32.add (local.get $at) (i32.const 2)))
       (br_if $eachRow (i32.lt_u (local.get $at) (local.get $end))))
-    (v128.store (local.get $totals) (f64x2.add (v128.load (local.get $totals)) (local.get $sum)))))
+    (v128.store (local.get $totals) (f64x2.add (v128.load (local.get $totals)) (local.get $sum))))
+
+  ;; A factorization machine's margin for one row, less the intercept. A cell is 8 bytes: the address of a feature's
+  ;; entry, and its 32-bit value. An entry is 32-bit floats: a weight, AdaGrad's sums for it and for the factors, its
+  ;; progress, and then the factors, padded to fours. $sums gets the sum of value * factors.
+  (func (export "machineMargin")
+    (param $cells i32) (param $cellsEnd i32) (param $factorBytes i32) (param $sums i32) (result f32)
+    (local $cell i32) (local $j i32) (local $linear f32) (local $term v128) (local $sum v128) (local $pairs v128)
+    (local.set $cell (local.get $cells))
+    (loop $eachWeight
+      (local.set $linear (f32.add (local.get $linear)
+        (f32.mul (f32.load offset=4 (local.get $cell)) (f32.load (i32.load (local.get $cell))))))
+      (local.set $cell (i32.add (local.get $cell) (i32.const 8)))
+      (br_if $eachWeight (i32.lt_u (local.get $cell) (local.get $cellsEnd))))
+    (loop $eachFour
+      (local.set $sum (v128.const f32x4 0 0 0 0))
+      (local.set $cell (local.get $cells))
+      (loop $eachCell
+        (local.set $term (f32x4.mul (v128.load32_splat offset=4 (local.get $cell))
+          (v128.load offset=16 (i32.add (i32.load (local.get $cell)) (local.get $j)))))
+        ;; Each term meets the sum of those before it, so no large squares have to cancel.
+        (local.set $pairs (f32x4.add (local.get $pairs) (f32x4.mul (local.get $term) (local.get $sum))))
+        (local.set $sum (f32x4.add (local.get $sum) (local.get $term)))
+        (local.set $cell (i32.add (local.get $cell) (i32.const 8)))
+        (br_if $eachCell (i32.lt_u (local.get $cell) (local.get $cellsEnd))))
+      (v128.store (i32.add (local.get $sums) (local.get $j)) (local.get $sum))
+      (local.set $j (i32.add (local.get $j) (i32.const 16)))
+      (br_if $eachFour (i32.lt_u (local.get $j) (local.get $factorBytes))))
+    (f32.add (local.get $linear) (f32.add
+      (f32.add (f32x4.extract_lane 0 (local.get $pairs)) (f32x4.extract_lane 1 (local.get $pairs)))
+      (f32.add (f32x4.extract_lane 2 (local.get $pairs)) (f32x4.extract_lane 3 (local.get $pairs))))))
+
+  ;; A step of AdaGrad for the same cells, where the loss has this $slope. $squares is the squared length of $sums, and
+  ;; $meanSquare that over the number of factors. It gives how far a slope of 1 would have moved the margin.
+  (func (export "machineStep")
+    (param $cell i32) (param $cellsEnd i32) (param $factorBytes i32) (param $sums i32) (param $slope f32)
+    (param $squares f32) (param $meanSquare f32) (param $learningRate f32) (param $decay f32) (result f32)
+    (local $entry i32) (local $j i32) (local $at i32) (local $value f32) (local $own f32) (local $total f32)
+    (local $rate f32) (local $factorRate f32) (local $moved f32) (local $kept v128) (local $step v128)
+    (loop $eachCell
+      (local.set $entry (i32.load (local.get $cell)))
+      (local.set $value (f32.load offset=4 (local.get $cell)))
+      (local.set $own (f32.mul (local.get $slope) (local.get $value)))
+      ;; The sums are raised before the step, so that no step is much longer than the learning rate. The weight's is
+      ;; always raised a little, which marks the feature as seen. Adding 1 to them keeps a feature's first steps short.
+      (local.set $total (f32.add (f32.load offset=4 (local.get $entry))
+        (f32.add (f32.mul (local.get $own) (local.get $own)) (f32.const 1e-16))))
+      (f32.store offset=4 (local.get $entry) (local.get $total))
+      (local.set $rate (f32.div (local.get $learningRate) (f32.sqrt (f32.add (local.get $total) (f32.const 1)))))
+      ;; The factors' takes the gradient as if it included the feature's own term, which spares a second loop.
+      (local.set $total (f32.add (f32.load offset=8 (local.get $entry))
+        (f32.mul (f32.mul (local.get $own) (local.get $own)) (local.get $meanSquare))))
+      (f32.store offset=8 (local.get $entry) (local.get $total))
+      (local.set $factorRate (f32.div (local.get $learningRate) (f32.sqrt (f32.add (local.get $total) (f32.const 1)))))
+
+      (f32.store (local.get $entry) (f32.div
+        (f32.sub (f32.load (local.get $entry)) (f32.mul (local.get $rate) (local.get $own)))
+        (f32.add (f32.const 1) (f32.mul (local.get $rate) (local.get $decay)))))
+      (local.set $step (f32x4.splat (f32.mul (local.get $factorRate) (local.get $own))))
+      (local.set $kept (f32x4.splat (f32.div
+        (f32.add (f32.const 1) (f32.mul (f32x4.extract_lane 0 (local.get $step)) (local.get $value)))
+        (f32.add (f32.const 1) (f32.mul (local.get $factorRate) (local.get $decay))))))
+      (local.set $j (i32.const 0))
+      (loop $eachFour
+        (local.set $at (i32.add (local.get $entry) (local.get $j)))
+        (v128.store offset=16 (local.get $at) (f32x4.sub
+          (f32x4.mul (local.get $kept) (v128.load offset=16 (local.get $at)))
+          (f32x4.mul (local.get $step) (v128.load (i32.add (local.get $sums) (local.get $j))))))
+        (local.set $j (i32.add (local.get $j) (i32.const 16)))
+        (br_if $eachFour (i32.lt_u (local.get $j) (local.get $factorBytes))))
+      (local.set $moved (f32.add (local.get $moved) (f32.mul (f32.mul (local.get $value) (local.get $value))
+        (f32.add (local.get $rate) (f32.mul (local.get $factorRate) (local.get $squares))))))
+      (local.set $cell (i32.add (local.get $cell) (i32.const 8)))
+      (br_if $eachCell (i32.lt_u (local.get $cell) (local.get $cellsEnd))))
+    (local.get $moved)))

@@ -75,7 +75,9 @@ const MAX_BINS = 1024;
 /** The slots in all the histograms of one level, of 16 bytes each. */
 const MAX_SLOTS = 2 ** 25;
 /** With less work than this in a level, a task would mostly wait for its stage. */
-const CELLS_PER_TASK = 2 ** 22;
+const MIN_CELLS_PER_TASK = 2 ** 22;
+/** Tasks that have to take turns only add histograms to merge, so there are no more until each has this much. */
+const MAX_CELLS_PER_TASK = 2 ** 26;
 /** One task takes some tens of seconds over this many cells, counting each once for each round. */
 const CELLS_PER_STAGE = 2 ** 31;
 
@@ -168,7 +170,8 @@ async function fit(blocks: RDD<Block>, packing: Packing, settings: Settings): Pr
     return { rows: block.rows, targets: targetsOf(block, classes), weights, isValidation, ...binCells(block, cuts) };
   };
   const work = margins * (survey.cells + rows);
-  const tasks = await taskCount(blocks, settings.tasks, work / CELLS_PER_TASK);
+  const shares = Math.max(Math.min(work / MIN_CELLS_PER_TASK, ctx.defaultParallelism), work / MAX_CELLS_PER_TASK);
+  const tasks = await taskCount(blocks, settings.tasks, shares);
   const parts = [blocks.map((block) => toBinned(block, false)).coalesce(tasks)];
   const masses = [rows, 0];
   if (validation) {

@@ -7,8 +7,8 @@ import type { Round, Tree } from './tree.ts';
 /** Takes a block's rows down the trees. */
 
 export interface Request {
-  /** The trees so far. */
-  readonly finished: readonly Round[];
+  /** The rounds so far. A worker mostly needs only the last, and so need not decode the rest. */
+  readonly finished: { readonly length: number; at(round: number): Round | undefined };
   readonly growing: Round;
   /** For each growing tree, the nodes whose histograms are wanted. */
   readonly nodes: readonly (readonly number[])[];
@@ -130,7 +130,7 @@ export function catchUp(block: BinnedBlock, cuts: Cuts, loss: Loss, request: Req
   progressOf.delete(block);
   const { margins, groupings, derivatives } = progress;
   for (; progress.rounds < request.finished.length; progress.rounds++) {
-    for (const [k, tree] of request.finished[progress.rounds].entries()) {
+    for (const [k, tree] of (request.finished.at(progress.rounds) as Round).entries()) {
       descend(block, cuts, tree, progress, k, spare);
       addLeaves(tree, groupings[k], margins.subarray(k * block.rows));
       regroupAtRoot(groupings[k]);

@@ -3,31 +3,37 @@ import type { BinnedBlock } from './binned.ts';
 import { boostOnce, type Growth, type History } from './boosting.ts';
 import type { Loss } from './gradients.ts';
 import { mergeSums, sumBlocks } from './histograms.ts';
+import type { Request } from './progress.ts';
 import type { Round } from './tree.ts';
 
 /** The two ways to lay boosting out in stages. Sums are exact, so both grow the same trees. Each yields after progress. */
 
 /** Finished rounds are broadcast again this often, and until then travel with each stage. */
-const ROUNDS_PER_BROADCAST = 16;
+const ROUNDS_PER_BROADCAST = 8;
 
 /** A stage for each level of each round. */
 export async function* boostInStages(blocks: RDD<BinnedBlock>, growth: Growth, loss: Loss): AsyncGenerator<History> {
   const ctx = blocks.context;
   const history: History = { rounds: [], losses: [], validationLosses: [], isDone: false };
-  const cuts = ctx.broadcast(growth.cuts);
-  let older = ctx.broadcast<Round[]>([]);
+  const { cuts } = growth;
+  // A broadcast function is captured and rebuilt once, and not in each of hundreds of stages.
+  const sum = ctx.broadcast((own: readonly BinnedBlock[], request: Request) => sumBlocks(own, cuts, loss, request));
+  // As strings, rounds cost a stage far less to send than as thousands of short arrays.
+  const texts: string[] = [];
+  let older = ctx.broadcast<string[]>([]);
   while (!history.isDone) {
-    if (history.rounds.length - older.value.length === ROUNDS_PER_BROADCAST) older = ctx.broadcast([...history.rounds]);
-    // As one string, they cost a stage far less to send than as thousands of short arrays.
-    const newer = JSON.stringify(history.rounds.slice(older.value.length));
+    if (texts.length - older.value.length === ROUNDS_PER_BROADCAST) older = ctx.broadcast([...texts]);
+    const newer = texts.slice(older.value.length);
     await boostOnce(history, growth, ({ growing, nodes }) =>
       blocks
-        .mapPartitions(([...all]) => {
-          const finished = [...older.value, ...JSON.parse(newer)];
-          return [sumBlocks(all, cuts.value, loss, { finished, growing, nodes })];
+        .mapPartitions(([...own]) => {
+          const all = [...older.value, ...newer];
+          const finished = { length: all.length, at: (round: number): Round => JSON.parse(all[round]) };
+          return [sum.value(own, { finished, growing, nodes })];
         })
         .reduce(mergeSums),
     );
+    texts.push(...history.rounds.slice(texts.length).map((round) => JSON.stringify(round)));
     yield history;
   }
 }

@@ -45,7 +45,6 @@ function takeSteps(
   const [firstInput, firstOutput] = [inputs.byteOffset, outputs.byteOffset];
   const addresses = asInt32(queue);
   const stride = 2 + negatives;
-  const noise = pool.map((place) => firstOutput + place * rowBytes);
   // A negative is drawn by a linear congruential generator, in line: a call to `random` would cost as much as its step.
   let state = (random() * 2 ** 32) | 0;
   let [length, loss, examples] = [0, 0, 0];
@@ -61,7 +60,7 @@ function takeSteps(
         addresses[length++] = firstOutput + text[at] * rowBytes;
         for (let drawn = 0; drawn < negatives; drawn++) {
           state = (Math.imul(state, 1664525) + 1013904223) | 0;
-          addresses[length++] = noise[((state >>> 1) * 2 ** -31 * noise.length) | 0];
+          addresses[length++] = firstOutput + pool[((state >>> 1) * 2 ** -31 * pool.length) | 0] * rowBytes;
         }
       }
     }

@@ -1,4 +1,4 @@
-import { lowerBound, numberFeatures } from '../data/numbering.ts';
+import { numberFeatures } from '../data/numbering.ts';
 import type { Random } from '../random.ts';
 
 /** Picks what one task learns from in one stage. A word is its place in the vocabulary. */
@@ -36,6 +36,25 @@ export function frequenciesOf(counts: readonly number[], subsample: number): Fre
   };
 }
 
+/** Copies the words of `text` that are kept, and a `BREAK`, to `words` from `length` on. It gives their new length. */
+function thin(text: Int32Array, kept: Float64Array, random: Random, words: Int32Array, length: number): number {
+  let end = length;
+  for (let at = 0; at < text.length; at++) {
+    const word = text[at];
+    if (word === BREAK || kept[word] === 1 || random() < kept[word]) words[end++] = word;
+  }
+  words[end] = BREAK;
+  return end + 1;
+}
+
+/** Evenly spaced draws from a random phase give each word its share of the pool, to within one place. */
+function fillPool(pool: Float64Array, noise: Float64Array, phase: number): void {
+  for (let at = 0, word = 0; at < pool.length; at++) {
+    while (noise[word] < (at + phase) / pool.length) word++;
+    pool[at] = word;
+  }
+}
+
 /** From slice `slice` of `slices` of each text. */
 export function lessonOf(
   texts: Iterable<Int32Array>,
@@ -44,23 +63,15 @@ export function lessonOf(
   { kept, noise }: Frequencies,
   random: Random,
 ): Lesson {
-  const words = [BREAK];
-  for (const text of texts) {
-    const end = Math.floor(((slice + 1) * text.length) / slices);
-    for (let at = Math.floor((slice * text.length) / slices); at < end; at++) {
-      if (text[at] === BREAK || random() < kept[text[at]]) words.push(text[at]);
-    }
-    words.push(BREAK);
-  }
-  // Evenly spaced draws from a random phase give each word its share of the pool, to within one place.
-  const [size, phase] = [Math.min(MAX_POOL, 8 * words.length), random()];
-  const all = new Float64Array(words.length + size);
-  for (let at = 0; at < size; at++) all[words.length + at] = lowerBound(noise, (at + phase) / size);
-  for (let at = 0; at < words.length; at++) all[at] = words[at] === BREAK ? all[words.length] : words[at];
+  const parts = Array.from(texts, (text) =>
+    text.subarray(Math.floor((slice * text.length) / slices), Math.floor(((slice + 1) * text.length) / slices)),
+  );
+  const words = new Int32Array(parts.reduce((sum, part) => sum + part.length + 1, 1)).fill(BREAK, 0, 1);
+  const length = parts.reduce((end, part) => thin(part, kept, random, words, end), 1);
+  const all = new Float64Array(length + Math.min(MAX_POOL, 8 * length));
+  fillPool(all.subarray(length), noise, random());
+  for (let at = 0; at < length; at++) all[at] = words[at] === BREAK ? all[length] : words[at];
   const { features, columns } = numberFeatures(all);
-  return {
-    rows: features,
-    text: new Int32Array(words).map((word, at) => (word === BREAK ? BREAK : columns[at])),
-    pool: new Int32Array(columns.subarray(words.length)),
-  };
+  for (let at = 0; at < length; at++) if (words[at] !== BREAK) words[at] = columns[at];
+  return { rows: features, text: words.subarray(0, length), pool: new Int32Array(columns.subarray(length)) };
 }
