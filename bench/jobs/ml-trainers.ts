@@ -3,7 +3,9 @@ import * as ml from 'kindling/ml';
 
 /** The workloads of bench/ml/compare.ts. Each trains on one file, and gives its error on another. */
 
-type Workload = (ctx: Context, train: string, test: string) => Promise<number>;
+/** The error, and then the seconds that count if they are not those of the whole process. */
+type Workload = (ctx: Context, train: string, test: string) => Promise<number | [error: number, seconds: number]>;
+type Trainer = (points: RDD<ml.Point>, iterations: number) => Promise<Pick<ml.RegressionModel, 'predict'>>;
 
 const PARTITIONS = 4;
 
@@ -16,12 +18,22 @@ async function logLoss(pairs: RDD<readonly [number, number]>): Promise<number> {
   return (await ml.binaryMetrics(pairs)).logLoss;
 }
 
+/** Times one pass, without the reading before it: a trainer reports its loss as each ends. */
+function onePassOf(trainer: Trainer): Workload {
+  return async (ctx, train, test) => {
+    const ends: number[] = [];
+    ctx.metric = () => void ends.push(performance.now());
+    const model = await trainer(ctx.libsvmFile(train, PARTITIONS), 3);
+    return [await logLoss(model.predict(ctx.libsvmFile(test))), (ends[2] - ends[0]) / 2 / 1000];
+  };
+}
+
 const WORKLOADS: Record<string, Workload> = {
   trees: async (ctx, ...paths) => {
     const [train, test] = paths.map((path) =>
       numberRows(ctx, path, 29).map((row) => ({ label: row[0], features: row.slice(1) })),
     );
-    return logLoss((await ml.boostedTrees(train, { tasks: ctx.defaultParallelism })).predict(test));
+    return logLoss((await ml.boostedTrees(train)).predict(test));
   },
   softmax: async (ctx, train, test) => {
     const model = await ml.softmaxRegression(ctx.libsvmFile(train, PARTITIONS), { l2: 1e-5 });
@@ -31,10 +43,8 @@ const WORKLOADS: Record<string, Workload> = {
     const model = await ml.logisticRegression(ctx.libsvmFile(train, PARTITIONS), { optimizer: 'ftrl', iterations: 2 });
     return logLoss(model.predict(ctx.libsvmFile(test)));
   },
-  machine: async (ctx, train, test) => {
-    const model = await ml.factorizationMachine(ctx.libsvmFile(train, PARTITIONS), { factors: 8, iterations: 2 });
-    return logLoss(model.predict(ctx.libsvmFile(test)));
-  },
+  machine: onePassOf((points, iterations) => ml.factorizationMachine(points, { factors: 8, iterations })),
+  'ftrl-pass': onePassOf((points, iterations) => ml.logisticRegression(points, { optimizer: 'ftrl', iterations })),
   als: async (ctx, ...paths) => {
     const [train, test] = paths.map((path) => numberRows(ctx, path, 3) as RDD<[number, number, number]>);
     return (await ml.regressionMetrics((await ml.als(train)).predict(test))).rmse;
@@ -60,5 +70,6 @@ const WORKLOADS: Record<string, Workload> = {
 
 export default async function (ctx: Context): Promise<object> {
   const [name, train, test] = ctx.args;
-  return { answer: [await WORKLOADS[name](ctx, train, test)] };
+  const [error, seconds] = [await WORKLOADS[name](ctx, train, test)].flat();
+  return seconds === undefined ? { answer: [error] } : { answer: [error], seconds };
 }
