@@ -34,6 +34,7 @@ interface Load {
 }
 
 function operatorsAtOnce({ nodes, action }: Pick<StagePlan, 'nodes' | 'action'>): number {
+  if (action.kind === 'merge') return 1;
   const loads: Load[] = [];
   for (const node of nodes) loads.push(loadOf(node, loads));
   const { peak, emitting } = loads[loads.length - 1];
