@@ -5,6 +5,9 @@ import * as logs from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import { installedPath } from '../lib/base/installation.ts';
 
+/** Node has these on and Lambda turns them off, which would break packages that work on the user's machine. */
+const NODE_OPTIONS = '--experimental-require-module --experimental-detect-module';
+
 export interface EngineFunctionProps {
   /** The folder of `dist/functions` that holds its code. */
   readonly code: 'drive' | 'launcher' | 'task';
@@ -38,7 +41,7 @@ export class EngineFunction extends Construct {
       timeout: props.timeout,
       ephemeralStorageSize: Size.mebibytes(props.tmpMiB),
       architecture: props.architecture,
-      environment: props.environment,
+      environment: { ...props.environment, NODE_OPTIONS },
       tenancyConfig: props.tenancyConfig,
       logGroup,
       role,

@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { hash } from 'node:crypto';
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { cacheFolder } from '../lib/base/installation.ts';
 
-const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'kindling');
+const CACHE = cacheFolder();
 /** Under pyenv, `python3.13` answers only when this is set. */
 const ENV = { ...process.env, PYENV_VERSION: '3.13' };
 

@@ -85,6 +85,8 @@ export interface Script {
   readonly setUp?: Meaning;
   /** By the id under which the job's modules import each. */
   readonly packages?: Readonly<Record<string, Meaning>>;
+  /** The folders of the packages that are not bundled, by id. */
+  readonly externals?: Readonly<Record<string, string>>;
 }
 
 export interface Bundle {

@@ -4,6 +4,7 @@ import { runInThisContext } from 'node:vm';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import { type ErrorReport, show } from '../base/errors.ts';
 import { HOOKS, type Script } from './bundle.ts';
+import { PackageLoader } from './packages/loader.ts';
 
 const SCRIPT_NAME = 'kindling-job';
 const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?${SCRIPT_NAME}:(\\d+):(\\d+)\\)?$`);
@@ -11,6 +12,8 @@ const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?${SCRIPT_NAME}:(\\d+):
 const MAPPED_FRAME = /^\s+at .* \[\w+\]$/;
 /** Enough frames to get past the engine's and those of `kindling/ml`. */
 const CALL_SITE_DEPTH = 24;
+/** A module that only loads one of Node's, or of a package that is not bundled. */
+const STAND_IN = /^(host|external-\w+):/;
 const LIBRARY = /[\\/]dist[\\/]ml\.js$/;
 
 /** Runs a job's script, and traces positions in it back to the user's files. */
@@ -37,6 +40,7 @@ export class JobScript {
       [HOOKS]: {
         ...hooks,
         require: (name: string): unknown => (name === 'kindling' ? api : require(name)),
+        externals: new PackageLoader(this.script.externals),
         job: (exported: unknown): void => {
           job = exported;
         },
@@ -87,7 +91,7 @@ export class JobScript {
   private trace(line: number, column: number): string | undefined {
     this.map ??= new TraceMap(this.script.sourceMap);
     const found = originalPositionFor(this.map, { line, column: column - 1 });
-    if (found.source === null || found.source.startsWith('host:') || LIBRARY.test(found.source)) return undefined;
+    if (found.source === null || STAND_IN.test(found.source) || LIBRARY.test(found.source)) return undefined;
     return `${resolve(this.script.folder, found.source)}:${found.line}:${found.column + 1}`;
   }
 }

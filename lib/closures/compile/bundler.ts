@@ -1,16 +1,17 @@
-import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, extname, join, relative, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type BuildFailure, build, type Metafile, type Plugin, type PluginBuild } from 'esbuild';
 import { UsageError } from '../../base/errors.ts';
 import { type Bundle, HOOKS, LIBRARY_ID, type Script } from '../bundle.ts';
+import { manifestOf, packageRootOf } from '../packages/graph.ts';
 import { type ConvertedModule, convertModule, TARGET } from './convert.ts';
+import { Externals, stubbedBy } from './externals.ts';
 import { convertedLibrary, LIBRARY_PATH } from './library.ts';
 import { DigestLinker } from './link-digests.ts';
 
 const JOB_EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
-const PACKAGE_ROOT = /^.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/;
 /** Modules that the running installation supplies when the script is loaded. */
 const HOST = 'host';
 
@@ -23,7 +24,12 @@ export async function bundleJob(file: string): Promise<Bundle> {
     throw new UsageError(`${file} is not a job file; the job comes first and ends in ${JOB_EXTENSIONS.join(', ')}`);
   }
   try {
-    return await new JobBundler(realpathSync(file)).bundle();
+    const entry = realpathSync(file);
+    const externals = new Externals(dirname(entry));
+    for (;;) {
+      const bundle = await new JobBundler(entry, externals).bundle();
+      if (bundle) return bundle;
+    }
   } catch (error) {
     throw explain(error, file);
   }
@@ -32,6 +38,7 @@ export async function bundleJob(file: string): Promise<Bundle> {
 function explain(error: unknown, file: string): unknown {
   const [first] = (error as Partial<BuildFailure>).errors ?? [];
   if (!first) return error;
+  if (first.detail instanceof UsageError) return first.detail;
   if (first.text.startsWith('No matching export') && first.location?.file === '<stdin>') {
     return new UsageError(`${file} has no default export; write: export default async function (ctx) { … }`);
   }
@@ -41,22 +48,31 @@ function explain(error: unknown, file: string): unknown {
   let remedy = 'correct it and run again';
   if (first.text.startsWith('Could not resolve')) remedy = "check the path, or install the package in the job's folder";
   if (first.text.includes('".node"'))
-    remedy = 'native add-ons cannot travel, so use a JavaScript or WebAssembly package';
+    remedy = 'an add-on travels only as part of a package in node_modules, so install it as one';
   return new UsageError(`${place}: ${first.text}; ${remedy}`);
 }
 
 class JobBundler {
   private readonly folder: string;
   private readonly conversions = new Map<string, Promise<ConvertedModule>>();
-  private readonly packages = new Set<string>();
+  /** For each module that the job's own import from a package, by its id: its name among the bundler's inputs. */
+  private readonly packages = new Map<string, string>();
   private readonly dependents = new Map<string, boolean>();
 
-  constructor(private readonly entry: string) {
+  constructor(
+    private readonly entry: string,
+    private readonly externals: Externals,
+  ) {
     this.folder = dirname(entry);
   }
 
-  async bundle(): Promise<Bundle> {
-    const [[driver, { inputs }], [worker]] = await Promise.all([this.script('driver'), this.script('worker')]);
+  /** Resolves to nothing if it has met packages that cannot be bundled, which another pass must leave out. */
+  async bundle(): Promise<Bundle | undefined> {
+    const scripts = [this.script('driver'), this.script('worker')];
+    await Promise.allSettled(scripts);
+    const imported = Array.from(this.packages.keys(), (id) => packageRootOf(resolve(this.folder, id)) ?? []);
+    if (this.externals.learn(imported.flat())) return undefined;
+    const [[driver, { inputs }], [worker]] = await Promise.all(scripts);
     const converted = await Promise.all(Array.from(this.conversions, async ([id, each]) => [id, await each] as const));
     // The library counts as a package does: it changes only with the engine, and leaves the job's globals alone.
     const own = converted.filter(([id]) => id !== LIBRARY_ID).map(([id, { code }]) => [id, code] as const);
@@ -65,10 +81,16 @@ class JobBundler {
       this.folder,
       inputs,
       new Map(own.sort(([a], [b]) => order.indexOf(a) - order.indexOf(b))),
+      (input) => this.externals.digestOfInput(input),
     );
     const modules = Object.fromEntries(converted.map(([id, { facts, code }]) => [id, linker.link(id, facts, code)]));
-    const packages = Object.fromEntries(Array.from(this.packages, (id) => [id, linker.file(id)]));
-    return { driver: { ...driver, modules, packages, setUp: linker.setUp() }, worker };
+    const packages = Object.fromEntries(Array.from(this.packages, ([id, input]) => [id, linker.file(input)]));
+    const { folders } = this.externals;
+    const externals = Object.keys(folders).length > 0 ? folders : undefined;
+    return {
+      driver: { ...driver, modules, packages, setUp: linker.setUp(), externals },
+      worker: { ...worker, externals },
+    };
   }
 
   private async script(side: keyof Bundle): Promise<[Script, Metafile]> {
@@ -104,8 +126,12 @@ class JobBundler {
         bundler.onLoad({ filter: /./, namespace: HOST }, ({ path }) => ({
           contents: `module.exports = ${HOOKS}.require(${JSON.stringify(path)});`,
         }));
-        bundler.onLoad({ filter: /\.[cm]?[jt]sx?$/, namespace: 'file' }, async ({ path }) => {
-          if (!this.isConverted(path)) return undefined;
+        this.externals.setUp(bundler);
+        bundler.onLoad({ filter: /\.([cm]?[jt]sx?|node)$/, namespace: 'file' }, async ({ path }) => {
+          // An empty module ends the search of a package that is going to be left out.
+          if (!this.isConverted(path))
+            return (await this.externals.rejects(path)) ? { contents: '', loader: 'js' } : undefined;
+          if (path.endsWith('.node')) return undefined;
           try {
             return { contents: (await this.convert(path, bundler))[side], loader: 'js' };
           } catch (error) {
@@ -135,9 +161,12 @@ class JobBundler {
           if (specifier === 'kindling' || isBuiltin(specifier))
             return specifier.replace(/^(?!node:|kindling)/, 'node:');
           const found = await bundler.resolve(specifier, { kind, resolveDir: dirname(path) });
-          if (!found.path || this.isConverted(found.path)) return undefined;
-          this.packages.add(this.idOf(found.path));
-          return this.idOf(found.path);
+          const input = `${found.namespace}:${found.path}`;
+          const external = stubbedBy(input);
+          if (!external && (!found.path || this.isConverted(found.path))) return undefined;
+          const packageId = external ?? this.idOf(found.path);
+          this.packages.set(packageId, external ? input : packageId);
+          return packageId;
         },
       });
     this.conversions.set(id, conversion);
@@ -146,11 +175,10 @@ class JobBundler {
 
   /** The job's own files, `kindling/ml`, and packages that depend on Kindling. */
   private isConverted(path: string): boolean {
-    const root = PACKAGE_ROOT.exec(path)?.[0];
-    if (!root || path === LIBRARY_PATH || root === PACKAGE_ROOT.exec(this.entry)?.[0]) return true;
+    const root = packageRootOf(path);
+    if (!root || path === LIBRARY_PATH || root === packageRootOf(this.entry)) return true;
     if (!this.dependents.has(root)) {
-      const file = join(root, 'package.json');
-      const manifest = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : {};
+      const manifest = manifestOf(root);
       const lists = [manifest.dependencies, manifest.peerDependencies, manifest.optionalDependencies];
       this.dependents.set(
         root,

@@ -19,6 +19,7 @@ export class DigestLinker {
     private readonly folder: string,
     private readonly inputs: Metafile['inputs'],
     private readonly modules: ReadonlyMap<string, ModuleCode>,
+    private readonly digestOfExternal: (input: string) => string | undefined,
   ) {}
 
   link(id: string, facts: ModuleFacts, { sites, bindings }: ModuleCode): ModuleFacts {
@@ -83,10 +84,12 @@ export class DigestLinker {
   /** What is no file, such as a module of Node's, is known by its name. */
   private contentsOf(id: string): Meaning {
     if (!this.contents.has(id)) {
-      const isFile = id in this.inputs && !/^(\w{2,}|\(disabled\)):|\*/.test(id);
+      const isFile = id in this.inputs && !/^([\w-]{2,}|\(disabled\)):|\*/.test(id);
       this.contents.set(
         id,
-        isFile ? digestOfParts([readFileSync(resolve(this.folder, id.replace(/ with \{.*$/, '')))]) : id,
+        isFile
+          ? digestOfParts([readFileSync(resolve(this.folder, id.replace(/ with \{.*$/, '')))])
+          : (this.digestOfExternal(id) ?? id),
       );
     }
     return { digest: this.contents.get(id) as string, envNames: [] };

@@ -22,13 +22,14 @@ import {
   type StackDescription,
   scratchFolder,
 } from '../layout.ts';
+import { shipPackages } from '../packages/ship.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import { Services, SIDES } from '../services/services.ts';
 import { Consent } from './consent.ts';
 import { keepingContact } from './contact.ts';
 import { downloadOutputs } from './download.ts';
 import { Executions } from './executions.ts';
-import { connectionFor, findStack, sizeRun } from './stack.ts';
+import { connectionFor, findStack, readCapacity, sizeRun, sizingFor } from './stack.ts';
 import { uploadArguments } from './upload.ts';
 
 /** DescribeExecution has a small quota, so the execution is checked far less often than the record. */
@@ -62,13 +63,15 @@ export class AwsBackend implements Backend {
       throw new UsageError(
         "the job's arguments are over 256 KiB; pass a folder, a quoted glob or a file that lists them",
       );
-    const [bundle, sizing] = await Promise.all([request.bundle, sizeRun(place.on, stack, request)]);
+    const [bundle, capacity] = await Promise.all([request.bundle, readCapacity(place.on, stack)]);
+    const sizing = sizingFor(place.on, capacity, request);
+    const packages = await shipPackages(bundle.driver, place.on, capacity, services);
     const uploads = await uploadArguments(request.args, services.s3, stack.bucket);
     const base = newRecord(place.on, request, sizing, Date.now());
     const { runId, startedAtMs, settings } = base;
     const run = { runId, startedAtMs, settings };
     await Promise.all(
-      SIDES.map((side) => services.writeKit(side, { run, script: bundle[side], uploads, env: request.env })),
+      SIDES.map((side) => services.writeKit(side, { run, script: bundle[side], uploads, packages, env: request.env })),
     );
     const record = { ...base, execution: firstExecution(runId, 0), launchedAtMs: Date.now() };
     new Consent(runId).noteRequest([...request.args, ...Object.values(request.env)], bundle.driver.code);

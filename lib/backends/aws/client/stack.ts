@@ -87,6 +87,7 @@ export interface Capacity {
   readonly driveMiB: number;
   readonly timeoutSeconds: number;
   readonly architecture?: string;
+  readonly tmpMiB?: number;
 }
 
 export type SizingRequest = Pick<RunRequest, 'parallelism' | 'memoryBytes' | 'maxResultBytes'>;
@@ -95,15 +96,25 @@ export async function readCapacity(on: BackendName, stack: StackDescription): Pr
   const client = new LambdaClient(clientConfig(connectionFor(on)));
   const configuration = (FunctionName: string): Promise<FunctionConfiguration> =>
     withRetries('reading a function', () => client.send(new GetFunctionConfigurationCommand({ FunctionName })));
-  const [{ AccountLimit }, { MemorySize: taskMiB = 128, Timeout = 3, Architectures }, { MemorySize: driveMiB = 128 }] =
-    await Promise.all([
-      withRetries("reading Lambda's limits", () => client.send(new GetAccountSettingsCommand({}))),
-      configuration(stack.taskFunction),
-      configuration(stack.driveFunction),
-    ]);
+  const [
+    { AccountLimit },
+    { MemorySize: taskMiB = 128, Timeout = 3, Architectures, EphemeralStorage },
+    { MemorySize: driveMiB = 128 },
+  ] = await Promise.all([
+    withRetries("reading Lambda's limits", () => client.send(new GetAccountSettingsCommand({}))),
+    configuration(stack.taskFunction),
+    configuration(stack.driveFunction),
+  ]);
   const unreservedConcurrency =
     AccountLimit?.UnreservedConcurrentExecutions ?? AccountLimit?.ConcurrentExecutions ?? 10;
-  return { unreservedConcurrency, taskMiB, driveMiB, timeoutSeconds: Timeout, architecture: Architectures?.[0] };
+  return {
+    unreservedConcurrency,
+    taskMiB,
+    driveMiB,
+    timeoutSeconds: Timeout,
+    architecture: Architectures?.[0],
+    tmpMiB: EphemeralStorage?.Size,
+  };
 }
 
 export async function sizeRun(on: BackendName, stack: StackDescription, request: SizingRequest): Promise<Sizing> {

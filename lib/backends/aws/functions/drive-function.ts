@@ -5,6 +5,7 @@ import { plainReport } from '../../../runs/record.ts';
 import { addUsage } from '../../../runs/usage.ts';
 import { describeDriveDeath, describeLauncherDeath, describeMachineFault, STARVED } from '../deaths.ts';
 import { DAY_MS, nextExecution, RUN_LIFETIME_DAYS, runFolder } from '../layout.ts';
+import { PackageInstaller } from '../packages/install.ts';
 import { type DriveEvent, type DriveState, LAUNCHER_RETRIES, refusalIn } from '../protocol.ts';
 import { CellTable } from '../services/cell-table.ts';
 import type { AwsRecord } from '../services/run-records.ts';
@@ -34,8 +35,10 @@ interface WarmDriver {
 /** The Drive function: it runs the job's function until that needs a stage which has not run. */
 export class DriveFunction {
   private readonly drivers = new WarmRuns<WarmDriver>();
+  private readonly installer: PackageInstaller;
 
   constructor(private readonly services: Services) {
+    this.installer = new PackageInstaller(services, () => this.drivers.trim(0));
     divertWarnings();
   }
 
@@ -114,7 +117,7 @@ export class DriveFunction {
     const sequencer = new StepSequencer(services.rounds(runId), record.settings, () => driver.journal.pages);
     const driver: JobRunner = new JobRunner({
       record,
-      script: kit.script,
+      script: await this.installer.install(kit),
       scratch,
       journal: services.journal(runId),
       reusedJournal: record.settings.reuse ? services.journal(record.settings.reuse) : undefined,

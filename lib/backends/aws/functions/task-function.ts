@@ -8,6 +8,7 @@ import type { Attempt, StagePlan, TaskOutcome } from '../../../plan/stage.ts';
 import { type Environment, useEnvironment } from '../../../runs/environment.ts';
 import { addUsage } from '../../../runs/usage.ts';
 import { TaskWorker } from '../../../worker/worker.ts';
+import { PackageInstaller } from '../packages/install.ts';
 import type { TaskEvent, TaskReply, TaskRound } from '../protocol.ts';
 import { CellTable } from '../services/cell-table.ts';
 import type { RoundStore } from '../services/round-store.ts';
@@ -35,8 +36,10 @@ interface Ending {
 export class TaskFunction {
   private readonly runs = new WarmRuns<WarmRun>(({ worker }) => worker.close());
   private readonly spillFolder = join(tmpdir(), 'kindling-spill');
+  private readonly installer: PackageInstaller;
 
   constructor(private readonly services: Services) {
+    this.installer = new PackageInstaller(services, () => this.runs.trim(0));
     // The environment's disk outlives a process that was killed.
     rmSync(this.spillFolder, { recursive: true, force: true });
     divertWarnings();
@@ -85,7 +88,7 @@ export class TaskFunction {
     const scratch = services.scratch(kit);
     const worker = new TaskWorker({
       settings: kit.run.settings,
-      script: kit.script,
+      script: await this.installer.install(kit),
       scratch,
       table: new CellTable(services.table, kit.run),
       spillFolder: this.spillFolder,

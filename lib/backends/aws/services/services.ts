@@ -7,6 +7,7 @@ import { RoutedStorage } from '../../../storage/routed.ts';
 import { Scratch } from '../../../storage/scratch.ts';
 import type { Storage } from '../../../storage/storage.ts';
 import { dataFolder, runFolder, scratchFolder } from '../layout.ts';
+import type { PackageTree } from '../packages/tree.ts';
 import { Table } from './dynamo.ts';
 import { JournalTable } from './journal-table.ts';
 import { LiveEvents } from './live-events.ts';
@@ -21,6 +22,8 @@ export interface RunKit {
   readonly run: Pick<RunRecord, 'runId' | 'startedAtMs' | 'settings'>;
   readonly script: Script;
   readonly uploads: readonly Upload[];
+  /** Those that the script does not bundle. */
+  readonly packages?: PackageTree;
   /** The values of `--env`. They are stored here and nowhere else. */
   readonly env: Environment;
 }
