@@ -4,13 +4,16 @@ import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
 import { PackageInstaller } from '../../lib/backends/aws/packages/install.ts';
+import { lambdaPlatform } from '../../lib/backends/aws/packages/platform.ts';
 import { shipPackages } from '../../lib/backends/aws/packages/ship.ts';
 import { packageUrl } from '../../lib/backends/aws/packages/tree.ts';
 import { bundleJob } from '../../lib/closures/compile/bundler.ts';
 import { deployed } from '../support/aws.ts';
 import { folderWith } from '../support/files.ts';
-import { cli, run } from '../support/run.ts';
+import { cli, resultOf, run } from '../support/run.ts';
 import { elf, manifest } from './project.ts';
+
+const platform = async () => lambdaPlatform('x86_64');
 
 /** A job with two packages that the bucket has never seen. */
 function project(files = {}) {
@@ -26,7 +29,7 @@ function project(files = {}) {
 
 async function ship(cwd, services) {
   const { worker: script } = await bundleJob(join(cwd, 'job.ts'));
-  return { script, packages: await shipPackages(script, 'aws', { tmpMiB: 512 }, services) };
+  return { script, env: {}, packages: await shipPackages(script, { platform, tmpMiB: 512 }, services) };
 }
 
 test('an unchanged package is uploaded once, and unpacked once', async () => {
@@ -77,11 +80,11 @@ test('what cannot work on Lambda is refused before the run', async () => {
   truncateSync(join(large, 'node_modules/a/data'), 6 * 2 ** 30);
   const { services } = await deployed();
   const script = { folder: large, externals: { a: join(large, 'node_modules/a') } };
-  await expect(shipPackages(script, 'aws', { tmpMiB: 4096 }, services)).rejects.toThrow(
+  await expect(shipPackages(script, { platform, tmpMiB: 4096 }, services)).rejects.toThrow(
     /take 6145 MiB .*; use smaller/,
   );
   truncateSync(join(large, 'node_modules/a/data'), 300 * 2 ** 20);
-  await expect(shipPackages(script, 'aws', { tmpMiB: 512 }, services)).rejects.toThrow(
+  await expect(shipPackages(script, { platform, tmpMiB: 512 }, services)).rejects.toThrow(
     'use run-job deploy -c tmpMiB=602',
   );
   // The tests' environment sends --on aws to LocalStack.
@@ -90,4 +93,10 @@ test('what cannot work on Lambda is refused before the run', async () => {
     2,
     expect.stringMatching(/^run-job: the package a cannot run .* Node 24 on linux x64 .*ABI 115/),
   ]);
+});
+
+test('a package that reads --env as it loads sees the values of each run', async () => {
+  const cwd = project({ 'node_modules/a/index.js': 'module.exports = __dirname && process.env.SIDE;' });
+  for (const SIDE of ['left', 'right'])
+    expect(await resultOf('localstack', 'job.ts', ['--env', 'SIDE'], { cwd, env: { SIDE } })).toBe(SIDE);
 });

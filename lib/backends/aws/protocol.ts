@@ -132,3 +132,6 @@ export function requireRunEvent<T>(event: unknown, runIdOf: (event: T) => unknow
   if (typeof event === 'object' && event !== null && typeof runIdOf(event as T) === 'string') return event as T;
   throw new Error('this function is called by Kindling alone; start a run with run-job');
 }
+
+/** An event with this field makes the task function answer with its platform. */
+export const PLATFORM_QUESTION = 'whichPlatform';

@@ -29,6 +29,7 @@ import { Consent } from './consent.ts';
 import { keepingContact } from './contact.ts';
 import { downloadOutputs } from './download.ts';
 import { Executions } from './executions.ts';
+import { functionPlatform } from './function-platform.ts';
 import { connectionFor, findStack, readCapacity, sizeRun, sizingFor } from './stack.ts';
 import { uploadArguments } from './upload.ts';
 
@@ -65,7 +66,8 @@ export class AwsBackend implements Backend {
       );
     const [bundle, capacity] = await Promise.all([request.bundle, readCapacity(place.on, stack)]);
     const sizing = sizingFor(place.on, capacity, request);
-    const packages = await shipPackages(bundle.driver, place.on, capacity, services);
+    const destination = { ...capacity, platform: () => functionPlatform(place.on, stack, capacity) };
+    const packages = await shipPackages(bundle.driver, destination, services);
     const uploads = await uploadArguments(request.args, services.s3, stack.bucket);
     const base = newRecord(place.on, request, sizing, Date.now());
     const { runId, startedAtMs, settings } = base;

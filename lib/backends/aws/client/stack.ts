@@ -88,6 +88,7 @@ export interface Capacity {
   readonly timeoutSeconds: number;
   readonly architecture?: string;
   readonly tmpMiB?: number;
+  readonly hasSlots?: boolean;
 }
 
 export type SizingRequest = Pick<RunRequest, 'parallelism' | 'memoryBytes' | 'maxResultBytes'>;
@@ -98,7 +99,7 @@ export async function readCapacity(on: BackendName, stack: StackDescription): Pr
     withRetries('reading a function', () => client.send(new GetFunctionConfigurationCommand({ FunctionName })));
   const [
     { AccountLimit },
-    { MemorySize: taskMiB = 128, Timeout = 3, Architectures, EphemeralStorage },
+    { MemorySize: taskMiB = 128, Timeout = 3, Architectures, EphemeralStorage, TenancyConfig },
     { MemorySize: driveMiB = 128 },
   ] = await Promise.all([
     withRetries("reading Lambda's limits", () => client.send(new GetAccountSettingsCommand({}))),
@@ -114,6 +115,7 @@ export async function readCapacity(on: BackendName, stack: StackDescription): Pr
     timeoutSeconds: Timeout,
     architecture: Architectures?.[0],
     tmpMiB: EphemeralStorage?.Size,
+    hasSlots: TenancyConfig !== undefined,
   };
 }
 

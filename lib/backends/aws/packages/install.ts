@@ -30,9 +30,10 @@ export class PackageInstaller {
   ) {}
 
   /** The kit's script, as it loads its packages here. */
-  async install({ script, packages: tree }: Pick<RunKit, 'script' | 'packages'>): Promise<Script> {
+  async install({ script, packages: tree, env }: Pick<RunKit, 'script' | 'packages' | 'env'>): Promise<Script> {
     if (!tree) return script;
-    const root = join(this.folder, `${digestOf(tree.packages)}+${diskBytesOf(tree.packages)}`);
+    // Node loads a file once in a process, and a package may read the environment as it loads.
+    const root = join(this.folder, `${digestOf([tree.packages, env])}+${diskBytesOf(tree.packages)}`);
     if (!existsSync(root)) await this.unpackTree(tree, root);
     const folders = Object.entries(tree.roots).map(([id, place]) => [id, folderOf(root, tree, place)]);
     return { ...script, externals: Object.fromEntries(folders) };

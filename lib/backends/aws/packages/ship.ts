@@ -8,18 +8,22 @@ import { mapConcurrently } from '../../../base/concurrency.ts';
 import { UsageError } from '../../../base/errors.ts';
 import type { Script } from '../../../closures/bundle.ts';
 import { archiveDigest, archiveOf } from '../../../closures/packages/contents.ts';
-import type { BackendName } from '../../../runs/record.ts';
-import type { Capacity } from '../client/stack.ts';
 import { RANGES } from '../client/stack-settings.ts';
 import { outlivesRun } from '../client/upload.ts';
 import type { Services } from '../services/services.ts';
-import { lambdaPlatform, ownPlatform } from './platform.ts';
+import type { Platform } from './platform.ts';
 import { type SelectedPackage, selectPackages } from './select.ts';
 import { DISK_SHARE, diskBytesOf, type PackageTree, packageUrl, type StoredPackage } from './tree.ts';
 
 const MIB = 2 ** 20;
 const DISK_BLOCK_BYTES = 4096;
 const UPLOADS_AT_ONCE = 8;
+
+/** The functions that are to load the packages. */
+export interface Destination {
+  platform(): Promise<Platform>;
+  readonly tmpMiB?: number;
+}
 
 function sizeOnDisk(files: SelectedPackage['files']): number {
   return files.reduce((sum, { size }) => sum + Math.ceil(size / DISK_BLOCK_BYTES) * DISK_BLOCK_BYTES, 0);
@@ -69,13 +73,11 @@ async function store(
 /** Uploads the packages that a script loads from their folders, unless the bucket has them already. */
 export async function shipPackages(
   { externals, folder }: Script,
-  on: BackendName,
-  { architecture, tmpMiB = RANGES.tmpMiB[0] }: Capacity,
+  { platform: findPlatform, tmpMiB = RANGES.tmpMiB[0] }: Destination,
   services: Services,
 ): Promise<PackageTree | undefined> {
   if (!externals) return undefined;
-  // LocalStack's functions are processes of this machine.
-  const platform = on === 'localstack' ? ownPlatform() : lambdaPlatform(architecture);
+  const platform = await findPlatform();
   const ids = Object.keys(externals).sort();
   const roots = await selectPackages(
     ids.map((id) => externals[id]),
