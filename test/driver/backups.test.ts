@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { LIBRARY_ID } from '../../lib/closures/bundle.ts';
 import { HANDLE } from '../../lib/closures/closure.ts';
-import { LIBRARY_ID } from '../../lib/closures/compile/library.ts';
-import { mayHaveEffects } from '../../lib/driver/effects.ts';
+import { mayHaveEffects } from '../../lib/plan/effects.ts';
 import { gatedJob } from '../cli/gated.ts';
 import { backends, cli, run } from '../support/run.ts';
 
