@@ -6,8 +6,8 @@ import { Halted, type Journal } from '../driver/journal/journal.ts';
 import type { DriverPorts } from '../driver/ports.ts';
 import { isOutsideReplay } from '../driver/session.ts';
 import { NamedModels } from '../parameters/driver/named-models.ts';
-import { redirectConsole } from '../runs/console.ts';
 import { masked } from '../runs/environment.ts';
+import { type GlobalHandlers, scopedHandlers, takeOverGlobals } from '../runs/globals.ts';
 import type { Progress } from '../runs/record.ts';
 import { plainReport } from '../runs/record.ts';
 import { resultToJson } from '../runs/result.ts';
@@ -34,6 +34,11 @@ function current(): JobRunner {
 
 /** Runs a job's function against its journal, in a thread or a Lambda environment that is its own. */
 export class JobRunner {
+  readonly handlers: GlobalHandlers = {
+    random: () => (isOutsideReplay() ? systemRandom() : this.driver.session.random()),
+    log: (line) => this.driver.session.announce({ kind: 'log', ...line }),
+    uncaught: (error) => this.fail(error),
+  };
   private driver: Driver;
   private readonly ending: Promise<Ending>;
   private end!: (ending: Ending) => void;
@@ -59,10 +64,11 @@ export class JobRunner {
   /** Gives this job the process's console, randomness and uncaught errors. */
   activate(): void {
     if (!active) {
-      Math.random = () => (isOutsideReplay() ? systemRandom() : current().driver.session.random());
-      redirectConsole((line) => current().driver.session.announce({ kind: 'log', ...line }));
-      process.removeAllListeners('unhandledRejection').on('unhandledRejection', (error) => current().fail(error));
-      process.removeAllListeners('uncaughtException').on('uncaughtException', (error) => current().fail(error));
+      takeOverGlobals({
+        random: () => current().handlers.random(),
+        log: (line) => current().handlers.log(line),
+        uncaught: (error) => current().handlers.uncaught(error),
+      });
     }
     active = this;
   }
@@ -80,6 +86,12 @@ export class JobRunner {
   /** `run`, in a process that other runs use too. What a timer that the job leaves behind does is never put down to them. */
   runApart(): Promise<Ending> {
     return owner.run(this, () => this.run());
+  }
+
+  /** `run`, in a thread that has other work too. It leaves the globals alone, and sets `scopedHandlers` instead. */
+  runScoped(): Promise<Ending> {
+    scopedHandlers.run(this.handlers, () => this.runPass());
+    return this.ending;
   }
 
   fail(error: unknown): void {

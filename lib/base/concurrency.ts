@@ -3,12 +3,13 @@ export async function* fetchAhead<T, R>(
   items: Iterable<T>,
   ahead: number,
   fetch: (item: T) => R | Promise<R>,
+  onFailure?: (error: unknown, item: T) => void,
 ): AsyncGenerator<R> {
   const started: Promise<R>[] = [];
   for (const item of items) {
     const result = (async () => fetch(item))();
     // A failure surfaces when its turn comes, or never if the consumer stops first.
-    result.catch(() => {});
+    result.catch((error: unknown) => onFailure?.(error, item));
     started.push(result);
     if (started.length >= ahead) yield await (started.shift() as Promise<R>);
   }

@@ -1,5 +1,5 @@
 import type { Cost } from '../runs/cost.ts';
-import type { RunEvent, StageSummary } from '../runs/events.ts';
+import type { RunEvent, StageSummary, TaskProgress } from '../runs/events.ts';
 import type { RunDocument } from '../runs/record.ts';
 import { addTraffic, noTraffic } from '../runs/traffic.ts';
 import {
@@ -31,6 +31,14 @@ interface CurrentStage extends StageSummary {
   readonly earlierMs: number;
   /** The last error of each partition that has not succeeded since. */
   readonly failing: Map<number, string>;
+  /** How far each partition's attempt has come, once it has run for a while. */
+  readonly running: Map<number, TaskProgress>;
+}
+
+function runningTotal({ running }: CurrentStage, figure: keyof TaskProgress): number {
+  let total = 0;
+  for (const progress of running.values()) total += progress[figure];
+  return total;
 }
 
 /** Keeps the figures of a run up to date from its events, and puts them into words. */
@@ -49,6 +57,7 @@ export class Status {
     if (event.kind === 'stage') this.observeStage(event);
     else if (event.kind === 'stage-end') this.justEnded = this.stage;
     else if (event.kind === 'task') this.observeTask(event);
+    else if (event.kind === 'task-progress') this.observeProgress(event);
     else if (event.kind === 'metric' && (this.metrics.size < MAX_METRICS || this.metrics.has(event.name)))
       this.metrics.set(event.name, event.value ?? Number.NaN);
   }
@@ -56,7 +65,7 @@ export class Status {
   /** The next frame of the live display. */
   frame(elapsedMs: number, columns: number): Line[] {
     // In a quick loop the newest stage has always just begun, and would show no task done for ever.
-    const stage = (this.stage?.done === 0 && this.justEnded) || this.stage;
+    const stage = (this.stage?.done === 0 && this.stage.running.size === 0 && this.justEnded) || this.stage;
     this.justEnded = undefined;
     const figures: Line = [[this.figures(elapsedMs).join(' · '), 'dim']];
     const lines: Line[] = [[['starting', 'bold']], figures];
@@ -118,7 +127,8 @@ export class Status {
     const last = this.stage?.place === place ? this.stage : undefined;
     const recordsIn = RATE_MEMORY * (last?.recordsIn ?? 0);
     const earlierMs = last ? RATE_MEMORY * (last.earlierMs + event.atMs - last.atMs) : 0;
-    this.stage = { ...event, place, pass, done: 0, recordsIn, earlierMs, failing: new Map() };
+    this.stage = { ...event, place, pass, done: 0, recordsIn, earlierMs, failing: new Map(), running: new Map() };
+    if (!last) this.recordsPerSecond = 0;
   }
 
   private observeTask({ partition, attempt, stats, error, atMs }: Extract<RunEvent, { kind: 'task' }>): void {
@@ -126,6 +136,7 @@ export class Status {
     if (attempt > 0) this.retries++;
     if (stats) addTraffic(this.traffic, stats);
     if (!stage) return;
+    stage.running.delete(partition);
     if (error) {
       stage.failing.set(partition, error.message);
       return;
@@ -133,15 +144,32 @@ export class Status {
     stage.failing.delete(partition);
     stage.done++;
     stage.recordsIn += stats?.recordsIn ?? 0;
-    this.recordsPerSecond = (1000 * stage.recordsIn) / Math.max(1, stage.earlierMs + atMs - stage.atMs);
+    this.measureRate(stage, atMs);
+  }
+
+  private observeProgress(event: Extract<RunEvent, { kind: 'task-progress' }>): void {
+    const { stage } = this;
+    if (stage?.stage !== event.stage) return;
+    stage.running.set(event.partition, event);
+    this.measureRate(stage, event.atMs);
+  }
+
+  private measureRate(stage: CurrentStage, atMs: number): void {
+    const records = stage.recordsIn + runningTotal(stage, 'recordsIn');
+    this.recordsPerSecond = (1000 * records) / Math.max(1, stage.earlierMs + atMs - stage.atMs);
   }
 
   private title({ stage, place, pass }: CurrentStage): string {
     return `stage ${stage}, ${place}${pass > 1 ? ` (pass ${pass})` : ''}`;
   }
 
-  private tasks({ done, tasks, isReused }: CurrentStage): string {
-    return isReused ? 'reused' : `${formatInteger(done)}/${counted(tasks, 'task')}`;
+  private tasks(stage: CurrentStage): string {
+    const { done, tasks, isReused, running } = stage;
+    if (isReused) return 'reused';
+    const finished = `${formatInteger(done)}/${counted(tasks, 'task')}`;
+    if (running.size === 0) return finished;
+    const [read, given] = [runningTotal(stage, 'recordsIn'), runningTotal(stage, 'recordsOut')].map(formatCount);
+    return `${finished}, ${formatInteger(running.size)} running (records: ${read} in, ${given} out)`;
   }
 
   private retried(): string[] {

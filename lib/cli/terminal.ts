@@ -1,7 +1,7 @@
 import { costOf } from '../runs/cost.ts';
 import type { RunEvent } from '../runs/events.ts';
 import type { RunDocument, RunRecord } from '../runs/record.ts';
-import { type Output, printable, Screen } from './terminal-screen.ts';
+import { type Line, type Output, printable, Screen } from './terminal-screen.ts';
 import { Status } from './terminal-status.ts';
 
 const LINE_WIDTH = 100;
@@ -13,6 +13,8 @@ const MAX_RETRY_LINES = 5;
 /** Of tasks' logs, over the whole run. */
 const MAX_TASK_LINES = 500;
 const MAX_TASK_CHARACTERS = 100_000;
+/** Of those past the limit, these last ones are shown when the run ends. */
+const LAST_TASK_LINES = 20;
 
 /** JSON, on one line if it fits, and otherwise with a line for each entry. A string is printed as it is. */
 function formatResult(result: unknown): string {
@@ -45,7 +47,7 @@ export class Terminal {
   private runId = '';
   private startedAtMs = Date.now();
   private plainLineAtMs = Date.now();
-  private areTaskLogsCut = false;
+  private lastTaskLines: Line[] | undefined;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -94,6 +96,8 @@ export class Terminal {
   ended(document: RunDocument): void {
     this.stop();
     const { result, error } = document;
+    if (this.lastTaskLines) this.screen.print([['the last lines from tasks:', 'dim']]);
+    for (const line of this.lastTaskLines ?? []) this.screen.print(line);
     if (this.flags.json) this.host.stdout.write(`${JSON.stringify(document)}\n`);
     else if (result !== null) this.write('stdout', formatResult(result));
     if (!this.flags.quiet && document.status !== 'running')
@@ -116,16 +120,19 @@ export class Terminal {
 
   private taskLog({ stage, partition, attempt, text }: Extract<RunEvent, { kind: 'task-log' }>): void {
     const { printed } = this;
-    if (this.areTaskLogsCut) return;
     const label = `[stage ${stage}, partition ${partition}${attempt > 0 ? `, attempt ${attempt}` : ''}] `;
     for (const line of text.split(/\r?\n/)) {
       printed.taskCharacters += line.length;
-      if (++printed.taskLines > MAX_TASK_LINES || printed.taskCharacters > MAX_TASK_CHARACTERS) {
-        this.areTaskLogsCut = true;
+      if (
+        !this.lastTaskLines &&
+        (++printed.taskLines > MAX_TASK_LINES || printed.taskCharacters > MAX_TASK_CHARACTERS)
+      ) {
+        this.lastTaskLines = [];
         this.warn(`tasks are logging too much to show here; see more with run-job logs ${this.runId}`);
-        return;
       }
-      this.screen.print([[label, 'dim'], [line]]);
+      const labelled: Line = [[label, 'dim'], [line]];
+      if (!this.lastTaskLines) this.screen.print(labelled);
+      else if (this.lastTaskLines.push(labelled) > LAST_TASK_LINES) this.lastTaskLines.shift();
     }
   }
 

@@ -3,7 +3,9 @@ import { join, resolve } from 'node:path';
 import { runInThisContext } from 'node:vm';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import { type ErrorReport, show } from '../base/errors.ts';
+import type { ClassTable } from '../codec/tags.ts';
 import { HOOKS, type Script } from './bundle.ts';
+import type { Captured } from './closure.ts';
 import { PackageLoader } from './packages/loader.ts';
 
 const SCRIPT_NAME = 'kindling-job';
@@ -15,6 +17,19 @@ const CALL_SITE_DEPTH = 24;
 /** A module that only loads one of Node's, or of a package that is not bundled. */
 const STAND_IN = /^(host|external-\w+):/;
 const LIBRARY = /[\\/]dist[\\/]ml\.js$/;
+
+/** The job's code, as the driver has it. */
+export interface DriverCode extends Pick<JobScript, 'run' | 'report' | 'callSite'> {
+  /** Set for code that was not converted. Its tasks run in this thread. */
+  readonly live?: {
+    readonly classes: ClassTable;
+    capture(value: unknown, role: () => string): Captured;
+    /** True for a function that is not built in. */
+    isOwn(f: unknown): boolean;
+    /** Throws in a task, which may have come by one of the driver's objects. */
+    requireDriver(): void;
+  };
+}
 
 /** Runs a job's script, and traces positions in it back to the user's files. */
 export class JobScript {

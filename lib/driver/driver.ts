@@ -40,6 +40,7 @@ export class Driver {
   /** Does what waited for a next stage, when the job has succeeded. */
   finish(): Promise<unknown> {
     const { session } = this;
+    this.stages.rounds.showLastLines();
     return session.enqueue(() => session.journal.afterCommit(() => session.collectGarbage(true)));
   }
 
@@ -50,6 +51,7 @@ export class Driver {
 
   /** No further operation starts, and no running task is waited for. */
   halt(): void {
+    this.stages.rounds.showLastLines();
     this.session.halt();
     this.session.ports.sequencer.abandon();
   }

@@ -1,6 +1,7 @@
 import type { Script } from '../closures/bundle.ts';
+import type { DriverCode } from '../closures/script.ts';
 import type { ModelShelf, ParameterTable } from '../parameters/shards/table.ts';
-import type { Attempt, TaskOutcome } from '../plan/stage.ts';
+import type { Attempt, TaskOutcome, TaskUpdate } from '../plan/stage.ts';
 import type { RunEvent } from '../runs/events.ts';
 import type { RunRecord } from '../runs/record.ts';
 import type { Meter } from '../runs/usage.ts';
@@ -48,9 +49,9 @@ export interface Sequencer {
    * Resolves to the outcomes of one or more of the stage's attempts; the driver then asks again for what is left,
    * and an attempt that is still running is not started twice. Outcomes of later attempts than those asked for
    * count too, in their order. It resolves to nothing after the driver has been suspended, since the journal may have
-   * moved on meanwhile.
+   * moved on meanwhile. A sequencer that keeps the driver awake tells `onUpdates` of the attempts until it resolves.
    */
-  run(round: Round): Promise<readonly TaskOutcome[] | undefined>;
+  run(round: Round, onUpdates: (updates: readonly TaskUpdate[]) => void): Promise<readonly TaskOutcome[] | undefined>;
   /** True when an earlier driver is known to have started the round of this step. */
   hasStarted?(step: number): boolean;
   /** Gives up on the attempts that are still running. */
@@ -63,6 +64,8 @@ export interface Sequencer {
 export interface DriverPorts {
   readonly record: RunRecord;
   readonly script: Script;
+  /** Stands in for `script`, in a debugger or a test. */
+  readonly code?: DriverCode;
   readonly scratch: Scratch;
   readonly journal: JournalStore;
   /** That of the run which `--reuse` named. */

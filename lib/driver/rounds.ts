@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { taskFrames } from '../closures/script.ts';
 import { plainCodec } from '../codec/codec.ts';
 import { type Recipe, withInputs } from '../plan/dataset.ts';
-import type { Attempt, StagePlan, TaskFailure, TaskOutcome, TaskOutput } from '../plan/stage.ts';
+import type { Attempt, StagePlan, TaskFailure, TaskOutcome, TaskOutput, TaskUpdate } from '../plan/stage.ts';
 import { noProgress, type Progress } from '../runs/record.ts';
 import { TaskLogBudget } from '../runs/task-logs.ts';
 import { addUsage } from '../runs/usage.ts';
@@ -100,6 +100,11 @@ export class Rounds {
     return { stage, origin, outputs, isReused: true };
   }
 
+  /** For the end of the run: the tasks' last lines, if there were too many to keep. */
+  showLastLines(): void {
+    for (const line of this.logs.takeLast()) this.session.journal.report(line);
+  }
+
   countReused(stages: number): void {
     this.progress.reusedStages = (this.progress.reusedStages ?? 0) + stages;
   }
@@ -178,7 +183,7 @@ export class Rounds {
     const { journal, ports } = this.session;
     const signature = `${labelOf(summary)}\n${fingerprint}`;
     while (!journal.isReplaying) {
-      const outcomes = await ports.sequencer.run(round);
+      const outcomes = await ports.sequencer.run(round, (updates) => this.showUpdates(round.stage, updates));
       if (!outcomes) continue;
       const { stage } = round;
       for (const outcome of outcomes) {
@@ -192,6 +197,13 @@ export class Rounds {
       return journal.record(signature, record, { key });
     }
     return journal.replay(signature);
+  }
+
+  /** They are stored at once, for those who follow the run from another process. */
+  private showUpdates(stage: number, updates: readonly TaskUpdate[]): void {
+    const { journal } = this.session;
+    for (const update of updates) for (const event of this.logs.admitUpdate(stage, update)) journal.report(event);
+    journal.commit();
   }
 
   private async giveUpUnlessResumed(error: Error, resumesWhenFailed: number): Promise<void> {

@@ -6,7 +6,7 @@ import { type Random, seededRandom } from '../base/random.ts';
 import { capture, captureClasses } from '../closures/capture/capture.ts';
 import { Tags } from '../closures/capture/tags.ts';
 import type { Call, Captured } from '../closures/closure.ts';
-import { JobScript } from '../closures/script.ts';
+import { type DriverCode, JobScript } from '../closures/script.ts';
 import { Codec } from '../codec/codec.ts';
 import type { RunEventBody } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
@@ -31,7 +31,7 @@ export class Session {
   readonly scratch: Scratch;
   readonly journal: Journal;
   readonly reuse: Reuse;
-  readonly script: JobScript;
+  readonly script: DriverCode;
   readonly globals: Readonly<Record<string, unknown>>;
   readonly tags: Tags;
   readonly codec: Codec;
@@ -54,18 +54,19 @@ export class Session {
     this.scratch = ports.scratch;
     this.journal = new Journal(ports, abort);
     this.reuse = new Reuse(ports, this.journal);
-    this.script = new JobScript(ports.script);
+    this.script = ports.code ?? new JobScript(ports.script);
     this.globals = recordedClock(ports.record.startedAtMs, (read) =>
       isOutsideReplay() ? read() : this.journal.readClock(read),
     );
     this.tags = new Tags(ports.script, this.globals, isOutsideReplay, () => this.nextHandleId());
-    this.codec = new Codec(this.tags.classes);
+    const classes = this.script.live?.classes ?? this.tags.classes;
+    this.codec = new Codec(classes);
     this.sendingCodec = new Codec({
       keyOf: (prototype) => {
         this.tags.noteSent(prototype.constructor);
-        return this.tags.classes.keyOf(prototype);
+        return classes.keyOf(prototype);
       },
-      prototypeOf: (key) => this.tags.classes.prototypeOf(key),
+      prototypeOf: (key) => classes.prototypeOf(key),
     });
     this.random = seededRandom(this.settings.seed);
     this.seeds = seededRandom(this.settings.seed, -1);
@@ -106,7 +107,8 @@ export class Session {
 
   /** `role` names the value in an error. */
   capture(value: unknown, role: string): Captured {
-    return capture(value, () => `${this.script.callSite()}: ${role}`, this.tags);
+    const named = (): string => `${this.script.callSite()}: ${role}`;
+    return this.script.live?.capture(value, named) ?? capture(value, named, this.tags);
   }
 
   captureFunction(f: unknown, method: string): Captured {
@@ -117,6 +119,7 @@ export class Session {
 
   /** Runs `operation` after every earlier one has settled. Only operations may use the journal's steps. */
   enqueue<T>(operation: () => T | Promise<T>): Promise<T> {
+    this.script.live?.requireDriver();
     if (isOutsideReplay())
       throw new Error('an action or parameter call cannot run inside ctx.once; call it before or after');
     return new Promise((resolve, reject) => {

@@ -28,7 +28,7 @@ export function limited(
   };
   return async (record) => {
     for (let tries = 0; ; tries++) {
-      await takeTurn();
+      if (perSecond) await takeTurn();
       try {
         return await f(record);
       } catch (error) {

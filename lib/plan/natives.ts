@@ -1,3 +1,4 @@
+import { blame } from '../base/blame.ts';
 import { fetchAhead } from '../base/concurrency.ts';
 import { PermanentError, show } from '../base/errors.ts';
 import { poisson, seededRandom } from '../base/random.ts';
@@ -89,7 +90,7 @@ export const natives = {
   mapAsync:
     ({ arg, inner, tasksAtOnce }: Made<CallLimits, (record: unknown) => unknown>) =>
     (rows: Iterable<unknown>) =>
-      fetchAhead(rows, arg.concurrency, limited(inner, arg, tasksAtOnce)),
+      fetchAhead(rows, arg.concurrency, limited(inner, arg, tasksAtOnce), (error, record) => blame(error, record)),
   pipe:
     ({ arg }: Made<Pipe>) =>
     (rows: Iterable<unknown>) =>

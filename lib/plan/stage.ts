@@ -3,7 +3,7 @@ import type { Warning } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
 import type { ReadOptions, WriteOptions } from '../formats/format.ts';
 import type { StageParameters } from '../parameters/shards/protocol.ts';
-import type { LogLine, TaskStats } from '../runs/events.ts';
+import type { LogLine, TaskProgress, TaskStats } from '../runs/events.ts';
 import type { Usage } from '../runs/usage.ts';
 import type { MergePlan } from '../shuffle/merge.ts';
 import type { JoinKind } from '../shuffle/operators/join.ts';
@@ -165,6 +165,13 @@ export interface TaskOutcome extends Attempt {
   readonly warnings?: readonly string[];
   readonly stats?: TaskStats;
   readonly usage?: Usage;
+}
+
+/** News of an attempt that is still running. Its outcome will have these lines again. */
+export interface TaskUpdate extends Attempt {
+  /** Those since the last update. */
+  readonly logs: readonly LogLine[];
+  readonly progress?: TaskProgress;
 }
 
 export function lostAttempt({ partition, attempt }: Attempt, message: string): TaskOutcome {

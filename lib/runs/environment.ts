@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { UsageError } from '../base/errors.ts';
 
 /** The variables that `--env` hands to a job: how they are read, set and kept out of sight. */
@@ -56,8 +57,15 @@ export function masked<T extends object>(report: T, names: readonly string[]): T
   return copy as T;
 }
 
-/** A value as it may turn up in a line: whole, inside JSON, inside a URL, or a line at a time. */
+/** A value as it may turn up in a line: whole, inside JSON or a URL, as `console.log` quotes it, or a line at a time. */
 function formsOf(value: string): string[] {
-  const forms = [value, JSON.stringify(value).slice(1, -1), encodeURIComponent(value), ...value.split(/\r?\n/)];
+  const quoted = inspect(value, { maxStringLength: null, breakLength: Infinity }).slice(1, -1);
+  const escaped = [
+    JSON.stringify(value).slice(1, -1),
+    encodeURIComponent(value),
+    quoted,
+    quoted.replaceAll("'", "\\'"),
+  ];
+  const forms = [value, ...escaped, ...value.split(/\r?\n/)];
   return value.length < MIN_MASKED_LENGTH ? [] : [...new Set(forms)].filter((form) => form.length >= MIN_MASKED_LENGTH);
 }

@@ -21,6 +21,9 @@ export interface TaskStats {
   cellsPushed: number;
 }
 
+/** How far a running attempt has come. */
+export type TaskProgress = Pick<TaskStats, 'recordsIn' | 'recordsOut'>;
+
 /** The name of the stage that a wide shuffle has between its map tasks and its reducers. */
 export const MERGE_STAGE = 'merge';
 
@@ -48,6 +51,7 @@ interface TaskAddress {
 export type RunEventBody =
   | ({ readonly kind: 'log' } & LogLine)
   | ({ readonly kind: 'task-log' } & TaskAddress & LogLine)
+  | ({ readonly kind: 'task-progress' } & TaskAddress & TaskProgress)
   | { readonly kind: 'warning'; readonly text: string }
   | { readonly kind: 'metric'; readonly name: string; readonly value: number }
   | ({ readonly kind: 'stage' } & StageSummary)

@@ -1,3 +1,4 @@
+import { blame } from '../base/blame.ts';
 import { PermanentError } from '../base/errors.ts';
 import { seededRandom } from '../base/random.ts';
 import type { SavedPartition } from '../formats/format.ts';
@@ -123,16 +124,33 @@ async function foreach(task: TaskScope, action: ActionOf<'foreach'>): Promise<vo
       batcher.add(record);
       return;
     }
-    const result = call(record);
-    if (!(result instanceof Promise)) return;
-    pending = result;
+    try {
+      const result = call(record);
+      if (!(result instanceof Promise)) return;
+      pending = result.catch((error: unknown) => Promise.reject(blame(error, record)));
+    } catch (error) {
+      throw blame(error, record);
+    }
     // It is awaited only when the input has ended, and must not count as unhandled until then.
     pending.catch(() => {});
   };
   await run(task, oneByOneTo(visit));
   batcher.flush();
+  if (!pending) return;
+  let started = 1;
+  task.reporter.countInput(() => started);
   await pending;
-  for (const batch of waiting) for (const record of batch) await call(record);
+  for (const batch of waiting) {
+    task.reporter.pulse();
+    for (const record of batch) {
+      started++;
+      try {
+        await call(record);
+      } catch (error) {
+        throw blame(error, record);
+      }
+    }
+  }
 }
 
 async function partitionerFor(task: TaskScope, partitioning: Partitioning): Promise<partitioners.Partitioner> {

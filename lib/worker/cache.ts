@@ -4,7 +4,6 @@ import type { Operator } from '../plan/stage.ts';
 import type { Consumer } from '../shuffle/workspace.ts';
 import { type Blob, blobSize } from '../storage/scratch.ts';
 import { Spool } from '../storage/spool.ts';
-import { withOwnDraws } from './draws.ts';
 import type { Batch } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 
@@ -139,7 +138,7 @@ export async function storePartition(
     if (isCompact) filler.add(batch);
     else if (filler.fits) for (const [copy] of task.codec.decodeFrames(frame)) filler.add(copy);
   };
-  await withOwnDraws([task.settings.seed, task.plan.ordinal, partition, node], () => compute(store));
+  await task.draws.apart([task.settings.seed, task.plan.ordinal, partition, node], () => compute(store));
   const stored = await spool.store(task.scratch, `cache-${rdd}-${partition}`, 0);
   filler.keep(stored);
   task.stats.bytesOut += spool.size;

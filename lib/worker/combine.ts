@@ -1,8 +1,9 @@
+import { blame } from '../base/blame.ts';
 import type { Codec } from '../codec/codec.ts';
 import type { Combiner } from '../plan/stage.ts';
 import { Aggregator, type Reducer, type Updater } from '../shuffle/operators/aggregator.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
-import { type End, inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
+import { blaming, type End, inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
 import type { TaskScope } from './scope.ts';
 
 function settled(result: unknown): unknown {
@@ -19,7 +20,7 @@ export function foldInto(held: unknown[], add: NamedFn, codec: Codec): Sink {
   const end: End = {
     scope: { held, add: add.call, codec, settled },
     before: `${mark(add)} let isStarted = held.length > 0, total = held[0];`,
-    each: 'if (isStarted) total = add(total, x); else { total = codec.copy(x); isStarted = true; }',
+    each: `if (isStarted) ${blaming('total = add(total, x);')} else { total = codec.copy(x); isStarted = true; }`,
     after: 'if (isStarted) held[0] = settled(total);',
   };
   return { steps: [], end };
@@ -35,11 +36,13 @@ function updater(f: NamedFn, start: string, scope: Record<string, unknown> = {})
     ${mark(f)}
     for (let i = 0; i < count; i++) {
       const at = numbers[i], value = values[from + i];
-      if (at === known) combined[known++] = settled(${start});
-      else combined[at] = settled(f(combined[at], value));
+      try {
+        if (at === known) combined[known++] = settled(${start});
+        else combined[at] = settled(f(combined[at], value));
+      } catch (error) { throw blame(error, value); }
     }
   }`;
-  return specialize(source, { ...scope, f: f.call, settled }) as Updater;
+  return specialize(source, { ...scope, f: f.call, settled, blame }) as Updater;
 }
 
 /**

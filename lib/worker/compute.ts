@@ -1,3 +1,4 @@
+import { blame } from '../base/blame.ts';
 import { PermanentError, show } from '../base/errors.ts';
 import { sliceStart } from '../base/partitions.ts';
 import { plainCodec } from '../codec/codec.ts';
@@ -13,7 +14,7 @@ import { Sorter } from '../shuffle/operators/sorter.ts';
 import { blocksOf, type ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import { slicesOf } from '../shuffle/read/slices.ts';
 import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
-import { type Blob, blobSize, tableEntry } from '../storage/scratch.ts';
+import { type Blob, blobSize, isEngineFault, tableEntry } from '../storage/scratch.ts';
 import { type CacheOperator, readPartition, storedPartition, storePartition, withDecoded } from './cache.ts';
 import { reducerFor } from './combine.ts';
 import { drainIterable, fuse, type Input, inBatchesTo, inColumnsTo, type Loop, type Sink } from './fuse.ts';
@@ -62,7 +63,7 @@ export class Computation {
     const fused: Sink = { steps: [...steps.reverse(), ...sink.steps], end: sink.end };
     const counts = node.parents.map((parent) => nodes[parent].partitions);
     if (node.operator.kind === 'records' && isJoin(node.operator.f)) {
-      const join = asJoin(node.operator.f.arg, fuse(fused, 'nestedPairs'));
+      const join = asJoin(node.operator.f.arg, this.withPulse(fuse(fused, 'nestedPairs')));
       await this.group(nodes[node.parents[0]].parents, partition, join);
     } else if (node.operator.kind === 'union' && node.operator.isAligned) {
       for (const parent of node.parents) await this.run(parent, partition, fused);
@@ -75,9 +76,16 @@ export class Computation {
     } else if (node.operator.kind === 'partitions') {
       const { operator } = node;
       await this.withPartition(node.parents[0], partition, (batches) =>
-        this.partitionFunction(operator, new Rows(batches), partition, fused),
+        this.partitionFunction(operator, new Rows(batches, this.task.reporter.pulse), partition, fused),
       );
-    } else await this.produce(node, partition, fuse(fused, inputFrom(node.operator)));
+    } else await this.produce(node, partition, this.withPulse(fuse(fused, inputFrom(node.operator))));
+  }
+
+  private withPulse(loop: Loop): Loop {
+    return (records, firsts, seconds) => {
+      loop(records, firsts, seconds);
+      this.task.reporter.pulse();
+    };
   }
 
   private async produce(node: PlanNode, partition: number, consume: Loop): Promise<void> {
@@ -194,6 +202,7 @@ export class Computation {
       const columns = decode(frame);
       stats.recordsIn += columns[0].length;
       consume(columns);
+      this.task.reporter.pulse();
     });
   }
 
@@ -246,7 +255,17 @@ export class Computation {
     sink: Sink,
   ): Promise<void> {
     const { call } = this.task.callback(operator.f, partition);
-    const result = await (operator.isIndexed ? call(partition, rows) : call(rows));
+    this.task.reporter.countInput(() => rows.count);
+    try {
+      await this.drain(await (operator.isIndexed ? call(partition, rows) : call(rows)), sink);
+    } catch (error) {
+      // The engine's own partition functions read ahead of what fails.
+      const isOwn = 'native' in operator.f && !operator.f.inner;
+      throw rows.current.length > 0 && !isOwn && !isEngineFault(error) ? blame(error, rows.current[0]) : error;
+    }
+  }
+
+  private async drain(result: unknown, sink: Sink): Promise<void> {
     if (result === undefined || result === null) return;
     if (!(Symbol.iterator in Object(result) || Symbol.asyncIterator in Object(result))) {
       throw new PermanentError(

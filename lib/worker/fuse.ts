@@ -1,3 +1,4 @@
+import { blame } from '../base/blame.ts';
 import { PermanentError, show } from '../base/errors.ts';
 import { notInlined } from '../base/inlining.ts';
 import { requirePair } from '../plan/natives.ts';
@@ -46,7 +47,7 @@ type Maker = (scope: Scope, steps?: Sink['steps'], helpers?: typeof HELPERS) => 
 const MAX_FUSED = 24;
 const MAX_LOOPS = 2000;
 const loops = new Map<string, Maker>();
-const HELPERS = { refusePromise, requireIterable, requirePair };
+const HELPERS = { blame, refusePromise, requireIterable, requirePair };
 
 export function refusePromise(operator: string): never {
   throw new PermanentError(`the function passed to ${operator} returned a promise; use mapAsync for asynchronous work`);
@@ -84,16 +85,22 @@ export function mark(f: NamedFn | undefined): string {
 
 const REQUIRE_PAIR = 'if (!Array.isArray(x) || x.length !== 2) requirePair(x);';
 
+/** Runs a statement that calls the job's code with `record`. `INPUT` stands for what the loop read, which is looked up again only after a throw. */
+export function blaming(statement: string, record = 'x'): string {
+  return `try { ${statement} } catch (error) { throw blame(error, ${record}, INPUT); }`;
+}
+
 function stepCode(operator: RecordOperator, n: number, rest: string): string {
+  const apply = (input: string): string => `let r${n}; ${blaming(`r${n} = f${n}(${input});`)}`;
   const call = (input: string): string =>
-    `const r${n} = f${n}(${input}); if (typeof r${n} === 'object' && r${n} instanceof Promise) refusePromise('${operator}');`;
+    `${apply(input)} if (typeof r${n} === 'object' && r${n} instanceof Promise) refusePromise('${operator}');`;
   // Arrays are indexed, which is quicker than their iterator; `rest` is written once for both.
   const eachItem = (record: string): string => `
     const iterator${n} = Array.isArray(r${n}) ? undefined : requireIterable(r${n}, '${operator}')[Symbol.iterator]();
     for (let i${n} = 0; ; i${n}++) {
       let item;
       if (iterator${n} === undefined) { if (i${n} >= r${n}.length) break; item = r${n}[i${n}]; }
-      else { const next = iterator${n}.next(); if (next.done) break; item = next.value; }
+      else { let next; ${blaming(`next = iterator${n}.next();`, 'INPUT')} if (next.done) break; item = next.value; }
       x = ${record}; ${rest}
     }`;
   switch (operator) {
@@ -106,25 +113,29 @@ function stepCode(operator: RecordOperator, n: number, rest: string): string {
     case 'mapValues':
       return `${REQUIRE_PAIR} ${call('x[1]')} x = [x[0], r${n}]; ${rest}`;
     case 'flatMap':
-      return `const r${n} = f${n}(x); ${eachItem('item')}`;
+      return `${apply('x')} ${eachItem('item')}`;
     case 'flatMapValues':
-      return `${REQUIRE_PAIR} const k${n} = x[0], r${n} = f${n}(x[1]); ${eachItem(`[k${n}, item]`)}`;
+      return `${REQUIRE_PAIR} const k${n} = x[0]; ${apply('x[1]')} ${eachItem(`[k${n}, item]`)}`;
   }
 }
 
-const EACH_ROW = 'for (let i = 0; i < records.length; i++) {';
-
-/** The start of the loop over each kind of input. A pair that is made inside the loop often need not be allocated. */
-const LOOPS = {
-  array: `${EACH_ROW} let x = records[i];`,
+/** The record that each kind of input gives. A pair that is made inside the loop often need not be allocated. */
+const RECORDS = {
+  array: 'records[i]',
   /** Keys, and then their values. */
-  pairs: `${EACH_ROW} let x = [records[i], firsts[i]];`,
+  pairs: '[records[i], firsts[i]]',
   /** Keys, and then both halves of their values. */
-  nestedPairs: `${EACH_ROW} let x = [records[i], [firsts[i], seconds[i]]];`,
-  iterable: 'for (let x of records) {',
-  asyncIterable: 'for await (let x of records) {',
+  nestedPairs: '[records[i], [firsts[i], seconds[i]]]',
+  iterable: 'record',
+  asyncIterable: 'record',
 };
-export type Input = keyof typeof LOOPS;
+export type Input = keyof typeof RECORDS;
+
+function loopHead(input: Input): string {
+  if (RECORDS[input] !== 'record') return 'for (let i = 0; i < records.length; i++)';
+  return `for ${input === 'asyncIterable' ? 'await ' : ''}(const record of records)`;
+}
+
 export type Loop = (records: readonly unknown[], firsts?: readonly unknown[], seconds?: readonly unknown[]) => void;
 
 function fuseOne({ steps, end }: Sink, input: Input): Loop {
@@ -140,7 +151,7 @@ function loopCode(steps: Sink['steps'], end: End, input: Input): string {
     ${steps.map((_, n) => `const f${n} = steps[${n}].f.call;`).join(' ')}
     return ${input === 'asyncIterable' ? 'async ' : ''}(records, firsts, seconds) => {
       ${steps.map(({ f }) => mark(f)).join(' ')} ${end.before ?? ''}
-      ${LOOPS[input]} ${each} }
+      ${loopHead(input)} { let x = ${RECORDS[input]}; ${each.replaceAll('INPUT', RECORDS[input])} }
       ${end.after ?? ''}
     };`;
 }

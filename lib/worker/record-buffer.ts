@@ -66,15 +66,28 @@ export class RecordBuffer {
 
 /** The `rows` of a partition function. It can be read once, as in Spark, whether or not it fits in memory. */
 export class Rows implements Iterable<unknown> {
-  private isRead = false;
+  private iterator: RowIterator | undefined;
 
-  constructor(private readonly batches: Iterable<Batch>) {}
+  constructor(
+    private readonly batches: Iterable<Batch>,
+    private readonly onBatch?: () => void,
+  ) {}
 
   [Symbol.iterator](): IterableIterator<unknown> {
-    if (this.isRead)
+    if (this.iterator)
       throw new PermanentError("a partition's rows can be read only once; keep them with Array.from(rows) first");
-    this.isRead = true;
-    return new RowIterator(this.batches[Symbol.iterator]());
+    this.iterator = new RowIterator(this.batches[Symbol.iterator](), this.onBatch);
+    return this.iterator;
+  }
+
+  /** How many have been read. */
+  get count(): number {
+    return this.iterator?.count ?? 0;
+  }
+
+  /** The row that was read last, in an array. That is empty before the first row, and once the rows have ended. */
+  get current(): Batch {
+    return this.iterator?.current ?? [];
   }
 }
 
@@ -82,8 +95,12 @@ export class Rows implements Iterable<unknown> {
 class RowIterator implements IterableIterator<unknown> {
   private batch: Batch = [];
   private at = 0;
+  private earlier = 0;
 
-  constructor(private readonly batches: Iterator<Batch>) {}
+  constructor(
+    private readonly batches: Iterator<Batch>,
+    private readonly onBatch?: () => void,
+  ) {}
 
   next(): IteratorResult<unknown> {
     const done = this.at === this.batch.length && !this.advance();
@@ -94,12 +111,24 @@ class RowIterator implements IterableIterator<unknown> {
     return this;
   }
 
+  get count(): number {
+    return this.earlier + this.at;
+  }
+
+  get current(): Batch {
+    return this.batch.slice(this.at - 1, this.at);
+  }
+
   private advance(): boolean {
+    this.onBatch?.();
+    this.earlier += this.at;
     for (let next = this.batches.next(); !next.done; next = this.batches.next()) {
       this.batch = next.value;
       this.at = 0;
       if (this.batch.length > 0) return true;
     }
+    this.batch = [];
+    this.at = 0;
     return false;
   }
 }

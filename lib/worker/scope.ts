@@ -6,9 +6,11 @@ import type { TaskStats } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Workspace } from '../shuffle/workspace.ts';
 import type { Scratch } from '../storage/scratch.ts';
+import type { Draws } from './draws.ts';
 import type { NamedFn } from './fuse.ts';
 import type { LostChanges } from './lost-changes.ts';
 import type { Batch } from './record-buffer.ts';
+import type { TaskReporter } from './task-reporter.ts';
 
 export interface DecodedPartition {
   readonly batches: readonly Batch[];
@@ -29,6 +31,8 @@ export interface TaskScope extends Workspace {
   readonly cached: TaskOutput['cached'][number][];
   readonly warnings: Warnings;
   readonly changes: LostChanges;
+  readonly draws: Draws;
+  readonly reporter: TaskReporter;
   /** A fresh copy of a captured value. */
   revive(closure: Closure): unknown;
   /** `partition` is that of the RDD whose callback it is, which is not always the task's. */

@@ -48,15 +48,14 @@ export function isInOtherRun(): boolean {
   return currentOrigin()?.run !== active;
 }
 
-function takeOverProcess(): void {
-  // Lambda's own listeners would end the process, and name a line of the bundle.
-  for (const event of ['uncaughtException', 'unhandledRejection']) {
-    process.removeAllListeners(event).on(event, (error: unknown) => {
-      const { run, task } = currentOrigin() as Origin;
-      run.receive(error, task);
-    });
-  }
-  // Node does not list a timer that has been unref'd as active, yet it may still fire during a later task.
+/** For an uncaught exception or an unhandled rejection. */
+export function routeStrayError(error: unknown): void {
+  const { run, task } = currentOrigin() as Origin;
+  run.receive(error, task);
+}
+
+/** Node does not list a timer that has been unref'd as active, yet it may still fire during a later task. */
+export function traceUnrefTimers(): void {
   const sample = setTimeout(() => {});
   clearTimeout(sample);
   const timers: NodeJS.Timeout = Object.getPrototypeOf(sample);
@@ -119,8 +118,7 @@ export class StrayErrors {
   }
 
   private enter<T>(task: TaskName | undefined, work: () => T): T {
-    if (!active) takeOverProcess();
-    else if (active !== this) startTracing();
+    if (active && active !== this) startTracing();
     active = this;
     if (isTracing) return origins.run({ run: this, task }, work);
     if (task || !untraced) untraced = { run: this, task };

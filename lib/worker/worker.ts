@@ -1,32 +1,31 @@
 import { randomBytes } from 'node:crypto';
 import { vectorOrMatrix } from '../api/big-matrix.ts';
-import { jobApi } from '../api/job-api.ts';
-import { setTaskContext } from '../api/task-context.ts';
+import { setTaskContext, withTaskContext } from '../api/task-context.ts';
 import { PermanentError } from '../base/errors.ts';
 import { limitViews } from '../base/substrings.ts';
 import { Warnings } from '../base/warnings.ts';
-import type { Script } from '../closures/bundle.ts';
 import type { Closure } from '../closures/closure.ts';
 import { holdsPerWorkerValue } from '../closures/per-worker.ts';
-import { Factories, type HandleReviver } from '../closures/revive/revive.ts';
-import { JobScript } from '../closures/script.ts';
+import type { HandleReviver } from '../closures/revive/revive.ts';
 import { Codec } from '../codec/codec.ts';
 import type { HandleState } from '../parameters/shards/protocol.ts';
 import type { ParameterTable } from '../parameters/shards/table.ts';
 import { TaskParameters } from '../parameters/task/task-parameters.ts';
 import { WorkerParameters } from '../parameters/task/worker-parameters.ts';
 import { natives } from '../plan/natives.ts';
-import type { Attempt, Callback, StagePlan, TaskFailure, TaskOutcome, TaskOutput } from '../plan/stage.ts';
-import { redirectConsole } from '../runs/console.ts';
+import type { Attempt, Callback, StagePlan, TaskFailure, TaskOutcome, TaskOutput, TaskUpdate } from '../plan/stage.ts';
 import { masked } from '../runs/environment.ts';
-import type { LogLine, TaskStats } from '../runs/events.ts';
+import type { TaskStats } from '../runs/events.ts';
+import { type GlobalHandlers, scopedHandlers, takeOverGlobals } from '../runs/globals.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Meter } from '../runs/usage.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import { DamagedData } from '../storage/scratch.ts';
 import { SpillFolder } from '../storage/spool.ts';
 import { runAction } from './actions.ts';
-import { draw, hasDrawn, reseed } from './draws.ts';
+import type { WorkerCode } from './code.ts';
+import { Draws } from './draws.ts';
+import { withRecord } from './failure.ts';
 import type { Fn, NamedFn } from './fuse.ts';
 import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
 import { LostChanges } from './lost-changes.ts';
@@ -34,49 +33,42 @@ import { CACHE_SHARES, taskLimits } from './memory-shares.ts';
 import { RunMemory } from './run-memory.ts';
 import type { TaskScope } from './scope.ts';
 import { TaskAccumulators } from './shared-variables.ts';
-import { isInOtherRun, StrayErrors } from './stray-errors.ts';
-
-const MAX_LOG_LINES = 100;
-const MAX_LOG_LINE_LENGTH = 2000;
+import { isInOtherRun, routeStrayError, StrayErrors, traceUnrefTimers } from './stray-errors.ts';
+import { PROGRESS_MS, TaskReporter } from './task-reporter.ts';
 
 /** What a backend gives a worker for one run. */
 export interface WorkerPorts {
   readonly settings: RunSettings;
-  readonly script: Script;
+  readonly code: WorkerCode;
   readonly scratch: Scratch;
   readonly table: ParameterTable;
   readonly spillFolder: string;
   readonly meter: Meter;
   /** Called when `takeWarnings` has something new. Without it, warnings wait for the run's next outcome. */
   readonly onWarning?: () => void;
+  /** The thread has other work too. The worker then leaves its globals alone, and sets `scopedHandlers` instead. */
+  readonly sharesThread?: boolean;
 }
 
-/** The state of the thread or process. The job's code may keep `Math.random` or `console.log`, so each is replaced once and for all. */
+/** The state of the thread or process. */
 const host = {
   name: randomBytes(4).toString('hex'),
   isCold: true,
-  hasGlobals: false,
-  logs: [] as LogLine[],
 };
 
-function takeOverGlobals(): void {
-  host.hasGlobals = true;
-  Math.random = draw;
-  redirectConsole(({ stream, text }) => {
-    if (isInOtherRun()) return;
-    const { logs } = host;
-    if (logs.length < MAX_LOG_LINES) {
-      logs.push({ stream, text: text.length > MAX_LOG_LINE_LENGTH ? `${text.slice(0, MAX_LOG_LINE_LENGTH)}…` : text });
-    } else if (logs.length === MAX_LOG_LINES)
-      logs.push({ stream: 'stderr', text: `… a task shows only its first ${MAX_LOG_LINES} lines` });
-  });
-}
-
-/** Runs the tasks of one run, one at a time, in a thread or a Lambda environment that is its own. */
+/** Runs the tasks of one run, one at a time. */
 export class TaskWorker {
-  private readonly script: JobScript;
-  private readonly factories = new Factories();
-  private readonly codec = new Codec(this.factories.classes);
+  /** The worker that has the thread's globals. On Lambda, those of several runs take turns. */
+  private static active: TaskWorker;
+
+  private readonly codec: Codec;
+  private readonly draws = new Draws();
+  private reporter: TaskReporter | undefined;
+  private readonly handlers: GlobalHandlers = {
+    random: () => this.draws.next(),
+    log: (line) => this.reporter?.log(line),
+    uncaught: routeStrayError,
+  };
   private readonly memory: RunMemory;
   private readonly parameters: WorkerParameters;
   private readonly strayErrors: StrayErrors;
@@ -85,7 +77,7 @@ export class TaskWorker {
   private graceMs = GRACE_MS;
 
   constructor(private readonly ports: WorkerPorts) {
-    this.script = new JobScript(ports.script);
+    this.codec = new Codec(ports.code.classes);
     this.strayErrors = new StrayErrors(ports.onWarning);
     this.memory = new RunMemory(ports.settings.memoryBytes);
     this.parameters = new WorkerParameters(ports.scratch, ports.table, this.memory.cache(CACHE_SHARES.models));
@@ -93,18 +85,43 @@ export class TaskWorker {
 
   /** Runs the job's top-level code, if it has not run yet. What that code logs is the driver's to show. */
   load(): Promise<unknown> {
-    if (!host.hasGlobals) takeOverGlobals();
-    if (!this.loaded) {
-      reseed(this.ports.settings.seed);
-      this.loaded = this.strayErrors.topLevel(() => this.script.run(this.factories.hooks, jobApi));
-    }
+    this.loaded ??= this.enter(() => {
+      this.draws.reseed(this.ports.settings.seed);
+      return this.strayErrors.topLevel(() => this.ports.code.load());
+    });
     return this.loaded;
   }
 
-  /** Never rejects: a failure is part of the outcome. */
-  async run(plan: StagePlan, { partition, attempt }: Attempt): Promise<TaskOutcome> {
-    const { settings, spillFolder, meter } = this.ports;
+  /** Never rejects: a failure is part of the outcome. `onUpdate` hears of the attempt while it runs. */
+  run(plan: StagePlan, attempt: Attempt, onUpdate?: (update: TaskUpdate) => void): Promise<TaskOutcome> {
+    return this.enter(() => this.attempt(plan, attempt, onUpdate));
+  }
+
+  private enter<T>(work: () => T): T {
+    if (this.ports.sharesThread) return scopedHandlers.run(this.handlers, work);
+    if (!TaskWorker.active) TaskWorker.takeOverThread();
+    TaskWorker.active = this;
+    return work();
+  }
+
+  private static takeOverThread(): void {
+    takeOverGlobals({
+      random: () => TaskWorker.active.draws.next(),
+      log: (line) => isInOtherRun() || TaskWorker.active.handlers.log(line),
+      uncaught: routeStrayError,
+    });
+    setInterval(() => TaskWorker.active.reporter?.pulse(), PROGRESS_MS / 4).unref();
+    traceUnrefTimers();
+  }
+
+  private async attempt(
+    plan: StagePlan,
+    { partition, attempt }: Attempt,
+    onUpdate?: (update: TaskUpdate) => void,
+  ): Promise<TaskOutcome> {
+    const { settings, code, spillFolder, meter, sharesThread } = this.ports;
     const stats = startStats();
+    const reporter = new TaskReporter({ partition, attempt }, stats, settings.envNames, onUpdate);
     const spills = new SpillFolder(spillFolder);
     const name = { stage: plan.stage, partition };
     let activeBefore: readonly string[] = [];
@@ -113,28 +130,32 @@ export class TaskWorker {
     try {
       output = await this.strayErrors.watch(name, async () => {
         await this.load();
-        if (plan.imports.length > 0) await this.strayErrors.topLevel(() => this.factories.import(plan.imports));
+        if (plan.imports.length > 0) await this.strayErrors.topLevel(() => code.import(plan.imports));
         activeBefore = activeWork();
-        host.logs = [];
-        reseed(settings.seed, plan.ordinal, partition);
+        this.reporter = reporter;
+        this.draws.reseed(settings.seed, plan.ordinal, partition);
+        const execute = (): Promise<TaskOutput> => this.execute(plan, { partition, attempt }, stats, spills, reporter);
+        if (sharesThread) return withTaskContext({ ...name, attempt }, execute);
         setTaskContext({ ...name, attempt });
-        return this.execute(plan, { partition, attempt }, stats, spills);
+        return execute();
       });
     } catch (error) {
-      failure = { ...this.script.report(error), isPermanent: !this.hasCrashed && error instanceof PermanentError };
+      const report = withRecord(code.report(error), error, settings.envNames);
+      failure = { ...report, isPermanent: !this.hasCrashed && error instanceof PermanentError };
       if (error instanceof DamagedData) failure = { ...failure, damagedKey: error.key };
     }
     // `take` stops a task in mid-read, so what is still active then is no fault of the job's.
     const ranToEnd = !failure && !(plan.action.kind === 'collect' && plan.action.limit !== undefined);
     const graceMs = ranToEnd && !holdsPerWorkerValue() ? this.graceMs : 0;
-    const isOverdue = !(await leftoverWorkEnds(activeBefore, graceMs)) && graceMs > 0;
+    const isOverdue = !sharesThread && !(await leftoverWorkEnds(activeBefore, graceMs)) && graceMs > 0;
     if (isOverdue) this.graceMs = 0;
     setTaskContext(undefined);
+    this.reporter = undefined;
     spills.clear();
     stats.spilledBytes = spills.spilledBytes;
     stats.durationMs = performance.timeOrigin + performance.now() - stats.startedAtMs;
     const warnings = [...this.takeWarnings(), ...(isOverdue ? [leftoverWarning(name)] : [])];
-    const outcome = { partition, attempt, output, failure, logs: host.logs, stats, usage: meter.takeAny() };
+    const outcome = { partition, attempt, output, failure, logs: reporter.finish(), stats, usage: meter.takeAny() };
     return warnings.length > 0 ? { ...outcome, warnings } : outcome;
   }
 
@@ -150,7 +171,9 @@ export class TaskWorker {
 
   /** The errors that have come from this run's tasks after they ended, and that no outcome has carried yet. */
   takeWarnings(): string[] {
-    return this.strayErrors.takeWarnings((error) => masked(this.script.report(error), this.ports.settings.envNames));
+    return this.strayErrors.takeWarnings((error) =>
+      masked(this.ports.code.report(error), this.ports.settings.envNames),
+    );
   }
 
   /** True when the other runs that the process has served should be dropped before this one's next task. */
@@ -168,9 +191,10 @@ export class TaskWorker {
     { partition, attempt }: Attempt,
     stats: TaskStats,
     spills: SpillFolder,
+    reporter: TaskReporter,
   ): Promise<TaskOutput> {
-    const { settings, scratch } = this.ports;
-    const { memory } = this;
+    const { settings, scratch, code } = this.ports;
+    const { memory, draws } = this;
     const budget = memory.startTask();
     const accumulators = new TaskAccumulators(this.codec);
     const setting = { partition, attempt, isSilent: plan.isSilent, stats, memory: budget };
@@ -181,9 +205,9 @@ export class TaskWorker {
         ? memory.broadcasts.handle(id)
         : parameters.handle(id, state as HandleState, revive, vectorOrMatrix);
     };
-    const revive = (closure: Pick<Closure, 'bytes'>): unknown => this.factories.revive(closure, reviveHandle);
+    const revive = (closure: Pick<Closure, 'bytes'>): unknown => code.revive(closure, reviveHandle);
     const changes = new LostChanges();
-    const watched = (closure: Closure): unknown => this.factories.revive(closure, reviveHandle, changes.watchCopy);
+    const watched = (closure: Closure): unknown => code.revive(closure, reviveHandle, changes.watchCopy);
     const tasksAtOnce = Math.min(settings.parallelism, plan.nodes.at(-1)?.partitions ?? 1);
     const callback = (source: Callback, ofPartition: number): NamedFn => {
       if (!('native' in source)) return { code: source.code, call: watched(source) as Fn };
@@ -216,6 +240,8 @@ export class TaskWorker {
       cached: [],
       warnings: new Warnings(),
       changes,
+      draws,
+      reporter,
       revive,
       callback,
     };
@@ -223,7 +249,7 @@ export class TaskWorker {
     const result = await runAction(task);
     changes.check((warning) => task.warnings.add(warning));
     let output: TaskOutput = { cached: task.cached, ...result };
-    if (hasDrawn()) output = { ...output, isRandom: true };
+    if (draws.hasDrawn) output = { ...output, isRandom: true };
     if (stats.cellsPulled > 0) output = { ...output, hasPulled: true };
     if (plan.isSilent) return output;
     const warnings = task.warnings.list();

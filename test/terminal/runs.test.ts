@@ -11,7 +11,7 @@ describe.each(backends)('on %s', (on) => {
     const job = jobWith(
       `await ctx.range(0, 1000, 1, 2).count();
       ctx.metric('loss', 0.5);
-      return ctx.range(0, 1, 1, 1).mapPartitions(async (rows) => {
+      return ctx.range(0, 1, 1, 1).mapPartitions(async ([...rows]) => {
         while (!existsSync(${JSON.stringify(gate)})) await new Promise((resolve) => setTimeout(resolve, 50));
         return rows;
       }).count();`,
@@ -22,7 +22,7 @@ describe.each(backends)('on %s', (on) => {
     onTestFinished(() => writeFileSync(gate, ''));
     const cost = on === 'local' ? 'estimated on AWS' : 'so far';
     const display = new RegExp(
-      `^stage 1, count at job.ts:7 .* 0/1 task\n.* records/s · \\$0\\.0+\\d+ ${cost}\nloss 0.5$`,
+      `^stage 1, count at job.ts:7 .* 0/1 task, 1 running \\(records: 1 in, 0 out\\)\n.* records/s · \\$0\\.0+\\d+ ${cost}\nloss 0.5$`,
     );
     await vi.waitFor(() => expect(rowsAfter(output.stderr).slice(2).join('\n')).toMatch(display), 120_000);
     writeFileSync(gate, '');
@@ -37,18 +37,22 @@ describe.each(backends)('on %s', (on) => {
     ]);
   });
 
-  test("tasks' logs are capped over the whole run, yet a failed attempt's are kept", async () => {
+  test("tasks' logs are capped over the whole run, yet the last ones and a failed attempt's are kept", async () => {
     const job = jobWith(`
       const chat = () => { for (let i = 0; i < 100; i++) console.log('x'.repeat(2000)); };
       for (let pass = 0; pass < 3; pass++) await ctx.range(0, 6, 1, 6).foreach(chat);
-      await ctx.range(0, 1, 1, 1).foreach(() => { console.log('last words'); throw new Error('boom'); });`);
+      await ctx.range(0, 1, 1, 1).foreach(() => console.log('before the failure'));
+      await ctx.range(0, 1, 1, 1).foreach(() => { console.log('last words'); throw new Error('boom'); }).catch(() => {});
+      await ctx.range(0, 30, 1, 1).foreach((n) => console.log('at the end', n));`);
     const { runId, stderr } = await run(on, job, ['--attempts', 1]);
     expect(stderr.match(/^\[stage 0, partition \d\] x+$/gm)).toHaveLength(50);
     expect(stderr).not.toContain('\x1b');
     const events = await eventsOf(on, runId);
     const kept = events.filter(({ kind }) => kind === 'task-log').map(({ text }) => text);
-    expect(kept).toHaveLength(1001);
-    expect(kept.at(-1)).toBe('last words');
+    expect(kept).toHaveLength(1000 + 20 + 1 + 20);
+    const atEnd = Array.from({ length: 20 }, (_, n) => `at the end ${n + 10}`);
+    expect(kept.slice(-22)).toEqual(['before the failure', 'last words', ...atEnd]);
+    expect(stderr).toMatch(/the last lines from tasks:\n(.*\n){19}\[stage 5, partition 0\] at the end 29\n/);
     expect(events.filter(({ kind }) => kind === 'warning')).toHaveLength(1);
   });
 });

@@ -38,7 +38,8 @@ export class Derivation {
 
   /** A built-in such as `parseInt` may declare a second parameter. The job's own function that does is a comparator. */
   sortKey(f: unknown): Captured {
-    if (!this.scheduler.session.tags.tagOf(f) || (f as () => unknown).length < 2) return this.reducer(f);
+    const { tags, script } = this.scheduler.session;
+    if (!(tags.tagOf(f) || script.live?.isOwn(f)) || (f as () => unknown).length < 2) return this.reducer(f);
     throw new TypeError(
       `${this.name} takes a key function and not a comparator; write (record) => [record.a, record.b]`,
     );

@@ -1,6 +1,6 @@
 import type { Ending } from '../../api/job-runner.ts';
 import type { Bundle, Script } from '../../closures/bundle.ts';
-import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
+import type { Attempt, TaskOutcome, TaskUpdate } from '../../plan/stage.ts';
 import type { RunEvent } from '../../runs/events.ts';
 import type { Progress, RunRecord } from '../../runs/record.ts';
 
@@ -50,4 +50,5 @@ export type FromTask =
       /** The thread must not be used again. */
       readonly isLast: boolean;
     }
+  | { readonly update: TaskUpdate }
   | { readonly warnings: readonly string[] };

@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import { codeOf } from '../../base/errors.ts';
 import { installedPath } from '../../base/installation.ts';
-import { type Attempt, lostAttempt, type TaskOutcome } from '../../plan/stage.ts';
+import { type Attempt, lostAttempt, type TaskOutcome, type TaskUpdate } from '../../plan/stage.ts';
 import { BatchCursor } from './batch-cursor.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 
@@ -28,6 +28,7 @@ export class PoolThread {
     memoryBytes: number,
     private readonly listener: BatchListener,
     warn: (text: string) => void,
+    onUpdate: (update: TaskUpdate) => void,
   ) {
     const heapMiB = Math.max(MIN_HEAP_MIB, Math.ceil((1.25 * memoryBytes) / 2 ** 20));
     this.worker = new Worker(installedPath('dist', 'task-thread.cjs'), {
@@ -36,7 +37,9 @@ export class PoolThread {
     });
     this.worker.on('message', (message: FromTask) => {
       if ('warnings' in message) for (const text of message.warnings) warn(text);
-      else this.settle(message.outcomes, this.batch.slice(message.outcomes.length), message.isLast);
+      else if ('outcomes' in message)
+        this.settle(message.outcomes, this.batch.slice(message.outcomes.length), message.isLast);
+      else if (this.isAlive) onUpdate(message.update);
     });
     this.worker.on('error', (error: Error) => {
       const isOutOfMemory = codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY';

@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { JobScript } from '../../closures/script.ts';
 import { plainCodec } from '../../codec/codec.ts';
 import type { Attempt, StagePlan, TaskOutcome } from '../../plan/stage.ts';
 import { Meter } from '../../runs/usage.ts';
+import { bundledCode } from '../../worker/code.ts';
 import { TaskWorker } from '../../worker/worker.ts';
 import { BatchCursor } from './batch-cursor.ts';
 import { LocalTable } from './local-table.ts';
@@ -20,7 +22,7 @@ function setUp({ home, record, script }: RunSetup): void {
   const scratch = new RunFolder(home, record.runId).openScratch(meter);
   worker = new TaskWorker({
     settings: record.settings,
-    script,
+    code: bundledCode(new JobScript(script)),
     scratch,
     table: new LocalTable(meter),
     spillFolder: join(scratch.root, 'spill'),
@@ -42,7 +44,7 @@ async function runBatch(attempts: readonly Attempt[]): Promise<void> {
   isBusy = true;
   const outcomes: TaskOutcome[] = [];
   for (const attempt of attempts) {
-    const outcome = await worker.run(plan, attempt);
+    const outcome = await worker.run(plan, attempt, (update) => port.postMessage({ update } satisfies FromTask));
     outcomes.push(outcome);
     if (outcome.failure || outcomes.length === attempts.length || !cursor.advance(outcomes.length)) break;
   }

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Round, Sequencer } from '../../driver/ports.ts';
-import type { Attempt, TaskOutcome } from '../../plan/stage.ts';
+import type { Attempt, TaskOutcome, TaskUpdate } from '../../plan/stage.ts';
 import { Backups } from './backups.ts';
 import { BATCH_MS, batchingFor, typicalDurationMs } from './batching.ts';
 import type { PoolSize, RunSetup } from './messages.ts';
@@ -18,7 +18,7 @@ export class ThreadPool implements Sequencer {
   onWarning: ((text: string) => void) | undefined;
   /** Threads beyond the machine's cores start when they are first needed, and so do replacements. */
   private readonly threads: (PoolThread | undefined)[];
-  private readonly timer: NodeJS.Timeout = setInterval(() => this.advance(), REPORT_MS).unref();
+  private readonly timer: NodeJS.Timeout = setInterval(() => this.tick(), REPORT_MS).unref();
   private readonly recallTimer: NodeJS.Timeout = setTimeout(() => this.advance(), BATCH_MS + 1).unref();
   private setup: RunSetup | undefined;
   private round: Round | undefined;
@@ -26,6 +26,8 @@ export class ThreadPool implements Sequencer {
   private waiting: Attempt[] = [];
   private finished: TaskOutcome[] = [];
   private report: ((outcomes: TaskOutcome[]) => void) | undefined;
+  private updates: TaskUpdate[] = [];
+  private onUpdates: ((updates: readonly TaskUpdate[]) => void) | undefined;
   private askedAtMs = 0;
   private stageStartedAtMs = 0;
   /** How long the next task is likely to take, going by the last. */
@@ -43,7 +45,8 @@ export class ThreadPool implements Sequencer {
     for (const thread of this.threads) thread?.setUp(setup);
   }
 
-  run(round: Round): Promise<TaskOutcome[]> {
+  run(round: Round, onUpdates?: (updates: readonly TaskUpdate[]) => void): Promise<TaskOutcome[]> {
+    this.onUpdates = onUpdates;
     this.askedAtMs = performance.now();
     if (round.plan !== this.round?.plan) {
       this.stageStartedAtMs = this.askedAtMs;
@@ -68,6 +71,7 @@ export class ThreadPool implements Sequencer {
     this.report = undefined;
     this.waiting = [];
     this.finished = [];
+    this.updates = [];
     for (const thread of this.threads) if (isBusy(thread)) thread?.stop();
   }
 
@@ -80,6 +84,15 @@ export class ThreadPool implements Sequencer {
     this.suspendedAtMs = performance.now();
   }
 
+  private tick(): void {
+    this.advance();
+    this.passUpdates();
+  }
+
+  private passUpdates(): void {
+    if (this.report && this.updates.length > 0) this.onUpdates?.(this.updates.splice(0));
+  }
+
   private advance(): void {
     const nowMs = performance.now();
     this.checkOverdue(nowMs);
@@ -90,6 +103,7 @@ export class ThreadPool implements Sequencer {
     if (!this.report || this.finished.length === 0 || !(isDone || hasFailure || nowMs - this.askedAtMs >= REPORT_MS))
       return;
     this.timer.unref();
+    this.passUpdates();
     this.report(this.finished.splice(0));
     this.report = undefined;
   }
@@ -143,7 +157,12 @@ export class ThreadPool implements Sequencer {
       this.taskMs = typicalDurationMs(outcomes);
       this.advance();
     };
-    const thread = new PoolThread(this.size.memoryBytes, onBatch, (text) => this.onWarning?.(text));
+    const thread = new PoolThread(
+      this.size.memoryBytes,
+      onBatch,
+      (text) => this.onWarning?.(text),
+      (update) => this.updates.push(update),
+    );
     if (this.setup) thread.setUp(this.setup);
     return thread;
   }

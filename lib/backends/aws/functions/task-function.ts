@@ -2,11 +2,13 @@ import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf, PermanentError } from '../../../base/errors.ts';
+import { JobScript } from '../../../closures/script.ts';
 import { asBuffer } from '../../../codec/bytes.ts';
 import { plainCodec } from '../../../codec/codec.ts';
 import type { Attempt, StagePlan, TaskOutcome } from '../../../plan/stage.ts';
 import { type Environment, useEnvironment } from '../../../runs/environment.ts';
 import { addUsage } from '../../../runs/usage.ts';
+import { bundledCode } from '../../../worker/code.ts';
 import { TaskWorker } from '../../../worker/worker.ts';
 import { PackageInstaller } from '../packages/install.ts';
 import type { TaskEvent, TaskReply, TaskRound } from '../protocol.ts';
@@ -88,7 +90,7 @@ export class TaskFunction {
     const scratch = services.scratch(kit);
     const worker = new TaskWorker({
       settings: kit.run.settings,
-      script: await this.installer.install(kit),
+      code: bundledCode(new JobScript(await this.installer.install(kit))),
       scratch,
       table: new CellTable(services.table, kit.run),
       spillFolder: this.spillFolder,
