@@ -26,12 +26,18 @@ export interface ReadOptions
   readonly format: InputFormat;
   /** The Parquet columns to fetch. */
   readonly projection?: readonly string[];
+  /** The only fields of a row that the stage can read, where that is known. A reader may leave the others out. */
+  readonly fields?: readonly string[];
   /** The columns of Parquet files that differ in theirs, or of a Delta table. One that a file lacks is null. */
   readonly tableColumns?: readonly string[];
   /** The pass of `inferTypes` that looks at every cell. */
   readonly isSurvey?: boolean;
   /** What that pass found. */
   readonly inferred?: ReadonlyMap<string, InferredType>;
+}
+
+export function isFieldRead({ fields }: ReadOptions, name: string): boolean {
+  return fields?.includes(name) ?? true;
 }
 
 /** The fields that `key=value` folders give the records of a file, outermost first. */

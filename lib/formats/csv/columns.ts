@@ -6,7 +6,7 @@ import { agreed, type CellParser, commonest, parseBoolean } from './cells.ts';
 import { dateParser, hasSubmilliseconds, provenOrder } from './dates.ts';
 import { type Dialect, filledWidth, looseName } from './dialect.ts';
 import type { InferredType } from './inference.ts';
-import { bigintParser, numberParser, provenDecimal, roundingCheck } from './numbers.ts';
+import { bigintParser, type Decimal, numberParser, provenDecimal, roundingCheck } from './numbers.ts';
 
 interface Column extends InferredType {
   readonly place: number;
@@ -15,6 +15,8 @@ interface Column extends InferredType {
 
 export interface TypedColumn extends Column {
   readonly parse: CellParser;
+  /** For a number column: the decimal mark that `parse` goes by, if it is known. */
+  readonly mark?: Decimal;
   /** Whether `value`, which `parse` gave for `text`, has lost some of it. */
   isRounded?(text: string, value: unknown): boolean;
 }
@@ -87,8 +89,9 @@ export function typedColumns(
     if (column.type === 'boolean') return { ...column, parse: parseBoolean };
     if (column.type === 'date') return { ...column, parse: dateParser(orders[at]), isRounded: hasSubmilliseconds };
     const has = (mark: string): boolean => cellsOf(column).some((cell) => cell.includes(mark));
-    const parse = numberParser(decimals[at] ?? (!doubtsPoint && has('.') && !has(',') ? '.' : undefined), doubtsPoint);
+    const mark = decimals[at] ?? (!doubtsPoint && has('.') && !has(',') ? '.' : undefined);
+    const parse = numberParser(mark, doubtsPoint);
     if (column.type === 'bigint') return { ...column, parse: bigintParser(parse) };
-    return { ...column, parse, isRounded: roundingCheck() };
+    return { ...column, parse, mark, isRounded: roundingCheck() };
   });
 }

@@ -8,8 +8,9 @@ import { BadCell } from './cells.ts';
 import { filledWidth } from './dialect.ts';
 import { unescapeFormula } from './formulas.ts';
 import { rowReading } from './framing.ts';
+import { PlainRows } from './plain-rows.ts';
 import { LINE_BREAK, looksLikeRows } from './quoting.ts';
-import { type RecordMaker, recordMaker, surveyor } from './records.ts';
+import { type RecordMaker, recordFormat, recordMaker, surveyor } from './records.ts';
 import { isBlank, linesBefore, parseRows, type Row, wholeRows } from './rows.ts';
 import { looksLikeTotals } from './suspects.ts';
 import { readTable, type Table } from './table.ts';
@@ -34,6 +35,7 @@ class CsvReader {
     private readonly table: Table,
     private readonly make: RecordMaker,
     private readonly emit: (records: unknown[]) => void,
+    private readonly plainRows?: PlainRows,
   ) {
     this.leastWidth =
       table.names?.length ?? Math.max(0, ...Object.keys(source.options.columns ?? {}).map((place) => +place + 1));
@@ -79,7 +81,15 @@ class CsvReader {
       lastStart = row.start;
       lastEnd = row.end;
     };
-    parseRows(text, table.syntax, take, table.isSpaced);
+    const plain = isDamaged || unescapes ? undefined : this.plainRows?.over(text, keepsViews);
+    const takePlain =
+      plain &&
+      ((start: number): number => {
+        const next = plain.take(start, records);
+        if (next > start) [lastStart, lastEnd] = [plain.lastStart, plain.lastEnd];
+        return next;
+      });
+    parseRows(text, table.syntax, take, table.isSpaced, takePlain);
     if (records.length === 0) return;
     if (this.totals) records.unshift(this.totals.record);
     const last = text.slice(lastStart, lastEnd);
@@ -184,8 +194,12 @@ export async function readCsv(source: TextSource): Promise<void> {
   const table = await source.locatingFaults(() => readTable(source));
   if (!table) return;
   const { target, options } = source;
-  if (!options.isSurvey)
-    return new CsvReader(source, table, recordMaker(source, table), (records) => emitInBatches(target, records)).read();
+  if (!options.isSurvey) {
+    const format = recordFormat(source, table);
+    const plainRows = table.names && !table.isSpaced ? new PlainRows(table, format, options.nulls) : undefined;
+    const emit = (records: unknown[]): void => emitInBatches(target, records);
+    return new CsvReader(source, table, recordMaker(source, table, format), emit, plainRows).read();
+  }
   const { make, evidence } = surveyor(source, table);
   await new CsvReader(source, table, make, () => {}).read();
   target.emit([evidence()]);

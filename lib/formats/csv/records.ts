@@ -1,4 +1,5 @@
 import { PermanentError, show } from '../../base/errors.ts';
+import { isFieldRead } from '../format.ts';
 import { excerpt } from '../input/excerpt.ts';
 import type { TextSource } from '../input/text-source.ts';
 import { rowBuilder } from '../row-builder.ts';
@@ -10,8 +11,21 @@ import type { Table } from './table.ts';
 /** Turns the cells of a sound row into its record, or says which cell is bad. It may change `cells`. */
 export type RecordMaker = (cells: string[]) => unknown;
 
+/** What the cells of a file become. */
+export interface RecordFormat {
+  /** The value of a cell of a typed column, or a `BadCell`. */
+  read(column: TypedColumn, cell: string): unknown;
+  /** The values that folders give. */
+  readonly constants: readonly unknown[];
+  /**
+   * Compiles a function that makes a row's object, with the fields that are read. `cell` gives the expression for a
+   * column's value, and `parameters` must name `constants`.
+   */
+  builder<F>(parameters: string, cell: (place: number) => string): F;
+}
+
 /** A shorter cell is never rounded, unless an exponent takes it out of range. */
-const MIN_ROUNDED_LENGTH = 16;
+export const MIN_ROUNDED_LENGTH = 16;
 
 /** The folders above the file that none of its columns outranks. Only objects have a place for them. */
 function foldersOf({ split }: TextSource, { names }: Table): (readonly [name: string, value: unknown])[] {
@@ -43,8 +57,7 @@ function cellReader(source: TextSource): (column: TypedColumn, cell: string) => 
   };
 }
 
-export function recordMaker(source: TextSource, table: Table): RecordMaker {
-  const { names, typed } = table;
+export function recordFormat(source: TextSource, table: Table): RecordFormat {
   const { options } = source;
   const read = cellReader(source);
   const folders = foldersOf(source, table);
@@ -56,13 +69,24 @@ export function recordMaker(source: TextSource, table: Table): RecordMaker {
       throw new PermanentError(`${source.path} is in a folder whose value ${value.cause}; check columns`);
     constants[column.place] = value;
   }
+  const names = [...(table.names ?? []), ...folderNames];
+  const width = names.length - folders.length;
+  const places = [...names.keys()].filter((place) => isFieldRead(options, names[place]));
+  const builder = <F>(parameters: string, cell: (place: number) => string): F =>
+    rowBuilder<F>(
+      places.map((place) => names[place]),
+      parameters,
+      (at) => (places[at] < width ? cell(places[at]) : `constants[${places[at] - width}]`),
+    );
+  return { read, constants, builder };
+}
+
+/** A typed cell is checked even if its field is not read, since a bad one fails the job or drops its row. */
+export function recordMaker({ options }: TextSource, { names, typed }: Table, format: RecordFormat): RecordMaker {
+  const { read, constants } = format;
   const build =
     names &&
-    rowBuilder<(cells: unknown[], constants: unknown[]) => unknown>(
-      [...names, ...folderNames],
-      'cells, constants',
-      (at) => (at < names.length ? `cells[${at}]` : `constants[${at - names.length}]`),
-    );
+    format.builder<(cells: unknown[], constants: readonly unknown[]) => unknown>('cells, constants', (place) => `cells[${place}]`);
   const nulls = options.nulls && new Set(options.nulls);
   return (cells) => {
     const values: unknown[] = cells;
@@ -81,7 +105,7 @@ export function recordMaker(source: TextSource, table: Table): RecordMaker {
 export function surveyor(source: TextSource, table: Table): { make: RecordMaker; evidence(): Evidence } {
   const { options } = source;
   const { names, syntax } = table;
-  const check = recordMaker(source, table);
+  const check = recordMaker(source, table, recordFormat(source, table));
   const fits: number[] = [];
   return {
     make(cells) {

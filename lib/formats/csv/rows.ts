@@ -91,8 +91,9 @@ function unescaper({ quote, escape: escaper }: Codes): RegExp {
  * that a stray quote spoils no other row. `framing.ts` follows the same rules on bytes.
  *
  * It stops when `take` returns false. With `isSpaced`, the spaces after a delimiter are no part of any cell.
+ * `shortcut` may deal with rows itself: it is given where one starts, and gives where the next starts that it has left.
  */
-export function parseRows(text: string, syntax: Syntax, take: (row: Row) => unknown, isSpaced = false): void {
+export function parseRows(text: string, syntax: Syntax, take: (row: Row) => unknown, isSpaced = false, shortcut?: (start: number) => number): void {
   const codes = codesOf(syntax);
   const { delimiter, quote, comment, padding } = codes;
   const mark = syntax.quote || '';
@@ -110,6 +111,8 @@ export function parseRows(text: string, syntax: Syntax, take: (row: Row) => unkn
     isCutShort: false,
   };
   for (let at = 0; at < length; at++) {
+    if (shortcut) at = shortcut(at);
+    if (at >= length) return;
     if (text.charCodeAt(at) === comment) {
       at = lineEnd(text, at);
       if (text.startsWith('\r\n', at)) at++;

@@ -25,19 +25,24 @@ export class ParquetFile {
     }
   }
 
-  /** Serves what it can from `fetched`. */
+  /** From `fetched`, if that has the range. */
+  async bytes(fetched: readonly Fetched[], { start, end }: ByteRange): Promise<Uint8Array> {
+    if (!(start >= 0 && start <= end && end <= this.info.size)) throw new Error('it points outside itself');
+    const held =
+      fetched.find((range) => range.start <= start && end <= range.end) ?? (await this.fetch({ start, end }));
+    const { buffer, byteOffset, length } = held.bytes.subarray(start - held.start, end - held.start);
+    // Not a Buffer, since binary values are cut from it.
+    return new Uint8Array(buffer, byteOffset, length);
+  }
+
   buffer(fetched: readonly Fetched[]): AsyncBuffer {
     const { size } = this.info;
-    const slice = async (start: number, end = size): Promise<ArrayBuffer> => {
-      if (!(start >= 0 && start <= end && end <= size)) throw new Error('it points outside itself');
-      const held =
-        fetched.find((range) => range.start <= start && end <= range.end) ?? (await this.fetch({ start, end }));
-      return new Uint8Array(held.bytes.subarray(start - held.start, end - held.start)).buffer;
-    };
+    const slice = async (start: number, end = size): Promise<ArrayBuffer> =>
+      (await this.bytes(fetched, { start, end })).slice().buffer;
     return { byteLength: size, slice };
   }
 
-  async decoding<T>(work: () => Promise<T>): Promise<T> {
+  async decoding<T>(work: () => T | Promise<T>): Promise<T> {
     try {
       return await work();
     } catch (cause) {

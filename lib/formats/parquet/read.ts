@@ -1,25 +1,32 @@
 import { setImmediate } from 'node:timers/promises';
-import { type ColumnData, type FileMetaData, parquetRead, parquetSchema, type RowGroup } from 'hyparquet';
+import { type FileMetaData, parquetSchema, type RowGroup } from 'hyparquet';
 import { fetchAhead } from '../../base/concurrency.ts';
 import { PermanentError, show } from '../../base/errors.ts';
 import type { ByteRange } from '../../storage/storage.ts';
-import { BATCH_RECORDS, type ReadOptions, type ReadTarget, type Split } from '../format.ts';
+import { isFieldRead, type ReadOptions, type ReadTarget, type Split } from '../format.ts';
 import { rowBuilder } from '../row-builder.ts';
 import { decompressorsFor, ParquetFile } from './file.ts';
-import { type Convert, Decoding } from './values.ts';
+import type { Column } from './columns.ts';
+import { nextBatch, openColumns, type PlacedGroup, rangeOf } from './row-group.ts';
+import { Decoding } from './values.ts';
 import { mayMatch, rowTest } from './where.ts';
 
 const FILES_AHEAD = 8;
 
-type Column = readonly unknown[];
+type Builder = (columns: Column[], constants: unknown[], row: number) => unknown;
+
+/** A condition of `where`, and the place of its column. */
+interface RowTest {
+  readonly place: number;
+  passes(value: unknown): boolean;
+}
 
 /** The bytes of a row group's columns, with neighbours joined so that they take one request. */
 function rangesOf(group: RowGroup, names?: ReadonlySet<string>): ByteRange[] {
   const ranges: { start: number; end: number }[] = [];
   for (const { meta_data: chunk } of group.columns) {
     if (!chunk || (names && !names.has(chunk.path_in_schema[0]))) continue;
-    const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
-    const end = start + Number(chunk.total_compressed_size);
+    const { start, end } = rangeOf(chunk);
     const last = ranges.at(-1);
     if (last?.end === start) last.end = end;
     else ranges.push({ start, end });
@@ -28,7 +35,7 @@ function rangesOf(group: RowGroup, names?: ReadonlySet<string>): ByteRange[] {
 }
 
 /** A row group belongs to the split that holds its middle. */
-function groupsOf(metadata: FileMetaData, { start, end }: Split): { group: RowGroup; rowStart: number }[] {
+function groupsOf(metadata: FileMetaData, { start, end }: Split): PlacedGroup[] {
   let rows = 0;
   return metadata.row_groups.flatMap((group) => {
     const rowStart = rows;
@@ -40,25 +47,14 @@ function groupsOf(metadata: FileMetaData, { start, end }: Split): { group: RowGr
   });
 }
 
-function joined(chunks: ColumnData[], convert: Convert | undefined): Column {
-  const column: unknown[] = [];
-  for (const { columnData } of chunks.sort((a, b) => a.rowStart - b.rowStart)) {
-    for (let at = 0; at < columnData.length; at++) {
-      const value = columnData[at] ?? null;
-      column.push(convert && value !== null ? convert(value) : value);
-    }
-  }
-  return column;
-}
-
 /** The fields of the split's records, and those that `where` needs besides. Some may be in no column of the file. */
 function fieldNames(stored: readonly string[], split: Split, options: ReadOptions): { kept: string[]; all: string[] } {
   const { tableColumns = [], projection, where = [] } = options;
   const known = [...new Set([...tableColumns, ...stored, ...(split.folders ?? []).map(([name]) => name)])];
-  const kept = [...(projection ?? known)];
-  const all = [...new Set([...kept, ...where.map(([name]) => name)])];
-  const missing = all.find((name) => !known.includes(name));
-  if (missing === undefined) return { kept, all };
+  const tested = where.map(([name]) => name);
+  const kept = (projection ?? known).filter((name) => isFieldRead(options, name));
+  const missing = [...(projection ?? []), ...tested].find((name) => !known.includes(name));
+  if (missing === undefined) return { kept, all: [...new Set([...kept, ...tested])] };
   throw new PermanentError(`${split.file.path} has no column ${show(missing)}; choose from: ${known.join(', ')}`);
 }
 
@@ -82,7 +78,7 @@ async function readSplit(
   const stored = all.filter((name) => fields.has(name));
   const folders = new Map(split.folders);
   const constants = all.map((name) => folders.get(name) ?? null);
-  const build = rowBuilder<(columns: Column[], constants: unknown[], row: number) => unknown>(
+  const build = rowBuilder<Builder>(
     kept,
     'columns, constants, row',
     (at) => (fields.has(kept[at]) ? `columns[${stored.indexOf(kept[at])}][row]` : `constants[${at}]`),
@@ -100,33 +96,34 @@ async function readSplit(
   const wanted = groupsOf(metadata, split).filter(({ group }) =>
     conditions.every((condition) => mayMatch(group, condition, fields.get(condition[0]), options)),
   );
-  const groups = fetchAhead(wanted, 2, async ({ group, rowStart }) => ({
-    rowStart,
-    rowEnd: rowStart + Number(group.num_rows),
-    fetched: await Promise.all(rangesOf(group, new Set(stored)).map((range) => file.fetch(range))),
+  const groups = fetchAhead(wanted, 2, async (placed) => ({
+    placed,
+    fetched: await Promise.all(rangesOf(placed.group, new Set(stored)).map((range) => file.fetch(range))),
   }));
-  for await (const { rowStart, rowEnd, fetched } of groups) {
-    const chunks = new Map(stored.map((name): [string, ColumnData[]] => [name, []]));
-    const onChunk = (chunk: ColumnData): unknown => chunks.get(chunk.columnName)?.push(chunk);
-    const count = rowEnd - rowStart;
-    const columns = await file.decoding(async () => {
-      const common = { file: file.buffer(fetched), metadata: decoding.metadata, compressors, utf8: false };
-      for (const pass of decoding.passes) await parquetRead({ ...common, ...pass, rowStart, rowEnd, onChunk });
-      const decoded = stored.map((name, at) => joined(chunks.get(name) ?? [], decoding.converters[at]));
-      if (decoded.some((column) => column.length !== count)) throw new Error('a column has the wrong number of rows');
-      return decoded;
-    });
-    chunks.clear();
-    const isWanted = (row: number): boolean => rowTests.every(({ place, passes }) => passes(columns[place][row]));
-    for (let row = 0; row < count; ) {
-      const batch: unknown[] = [];
-      for (const stop = Math.min(count, row + BATCH_RECORDS); row < stop; row++)
-        if (rowTests.length === 0 || isWanted(row)) batch.push(build(columns, constants, row));
+  for await (const { placed, fetched } of groups) {
+    const readers = await file.decoding(() => openColumns(file, placed, fetched, decoding, compressors));
+    for (let rowsLeft = Number(placed.group.num_rows); rowsLeft > 0; ) {
+      const { count, columns } = await file.decoding(() => nextBatch(readers, rowsLeft));
+      rowsLeft -= count;
+      const batch = rowsOf(build, columns, constants, count, rowTests);
       if (batch.length > 0) target.emit(batch);
       // The next group's download advances only while the event loop turns.
       await setImmediate();
     }
   }
+}
+
+function rowsOf(build: Builder, columns: Column[], constants: unknown[], count: number, tests: RowTest[]): unknown[] {
+  const rows = new Array<unknown>(count);
+  let kept = 0;
+  for (let row = 0; row < count; row++)
+    if (tests.length === 0 || passesAll(tests, columns, row)) rows[kept++] = build(columns, constants, row);
+  rows.length = kept;
+  return rows;
+}
+
+function passesAll(tests: RowTest[], columns: Column[], row: number): boolean {
+  return tests.every(({ place, passes }) => passes(columns[place][row]));
 }
 
 export async function readParquet(splits: readonly Split[], options: ReadOptions, target: ReadTarget): Promise<void> {

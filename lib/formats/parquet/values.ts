@@ -29,7 +29,7 @@ function eachItem(convert: Convert | undefined): Convert | undefined {
 }
 
 /** Replaces each bigint that a number holds exactly. */
-function narrowed(value: unknown): unknown {
+export function narrowed(value: unknown): unknown {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
   if (Array.isArray(value)) return value.map(narrowed);
   if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
@@ -40,9 +40,19 @@ function hasLeaf({ element, children }: SchemaTree, test: (element: SchemaElemen
   return test(element) || children.some((child) => hasLeaf(child, test));
 }
 
-/** The types that the library's parsers see, and that may not fit a `Date` or a number. */
-function mayBeRounded(element: SchemaElement): boolean {
-  return nanosPerTick(element) !== undefined || ['DATE', 'JSON'].includes(element.converted_type ?? '');
+export interface ColumnDecoding {
+  readonly name: string;
+  /** In the schema that the library is given. */
+  readonly field: SchemaTree;
+  /** A parser is not told its column, which a warning has to name, so each column has its own. */
+  readonly parsers: Partial<ParquetParsers>;
+  /** What is left to do once the library has decoded a value. */
+  readonly finish: Convert | undefined;
+}
+
+function fieldsOf({ children }: SchemaTree, names: readonly string[]): SchemaTree[] {
+  const fields = new Map(children.map((field) => [field.element.name, field]));
+  return names.map((name) => fields.get(name) as SchemaTree);
 }
 
 /**
@@ -51,10 +61,8 @@ function mayBeRounded(element: SchemaElement): boolean {
  */
 export class Decoding {
   readonly metadata: FileMetaData;
-  /** For each column: what is left to do once the library has decoded it. */
-  readonly converters: readonly (Convert | undefined)[];
-  /** A parser is not told its column, so a column that may need a warning is decoded alone. */
-  readonly passes: readonly { columns: string[]; parsers: Partial<ParquetParsers> }[];
+  readonly schema: SchemaTree;
+  readonly columns: readonly ColumnDecoding[];
   private readonly raw = new Set<SchemaElement>();
   private readonly warned = new Set<string>();
   private readonly isExact: boolean;
@@ -70,17 +78,18 @@ export class Decoding {
     this.isExact = exact;
     this.keepsBigints =
       exact || int64 === 'bigint' || !!metadata.key_value_metadata?.some(({ key }) => key === BIGINT_MARK);
-    const fields = new Map(parquetSchema(metadata).children.map((field) => [field.element.name, field]));
-    const fieldOf = (name: string): SchemaTree => fields.get(name) as SchemaTree;
-    this.converters = names.map((name) => this.fieldConverter(fieldOf(name), name));
+    const converters = fieldsOf(parquetSchema(metadata), names).map((field, at) => this.fieldConverter(field, names[at]));
     const schema = metadata.schema.map((element) =>
       this.raw.has(element) ? { ...element, converted_type: undefined, logical_type: undefined } : element,
     );
     this.metadata = { ...metadata, schema };
-    const alone = new Set(names.filter((name) => hasLeaf(fieldOf(name), mayBeRounded)));
-    this.passes = [names.filter((name) => !alone.has(name)), ...Array.from(alone, (name) => [name])]
-      .filter((columns) => columns.length > 0)
-      .map((columns) => ({ columns, parsers: this.parsers(columns[0]) }));
+    this.schema = parquetSchema(this.metadata);
+    this.columns = fieldsOf(this.schema, names).map((field, at) => ({
+      name: names[at],
+      field,
+      parsers: this.parsers(names[at]),
+      finish: converters[at],
+    }));
   }
 
   private warnOfRounding(column: string, stored: string, value: unknown): void {
