@@ -38,6 +38,22 @@ export function lostAssignment(place: string, name: string): string {
   );
 }
 
+/** The names of the properties, or the indices, that lead from a value to one inside it. */
+export type Path = readonly string[];
+
+/** One thing that a function may do with a part of an argument. */
+export interface Flow {
+  readonly from: Path;
+  /**
+   * `tested`: it looks at the value's type, truth or identity alone. `read`: it may look at all that the value holds.
+   * A path: the value is there in the function's result.
+   */
+  readonly to: 'tested' | 'read' | Path;
+}
+
+/** All that a function may do with each of its first two arguments. One that it does not declare has no entry. */
+export type Flows = readonly (readonly Flow[])[];
+
 /** A function or class in the user's source. */
 export interface Site {
   readonly name: string;
@@ -47,6 +63,8 @@ export interface Site {
   readonly tiedBy?: string;
   /** The key of a class that every worker makes for itself when it runs the module. */
   readonly className?: string;
+  /** Absent where they cannot be told. */
+  readonly flows?: Flows;
   readonly meaning?: Meaning;
 }
 

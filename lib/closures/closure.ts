@@ -1,4 +1,4 @@
-import type { Meaning } from './bundle.ts';
+import type { Flows, Meaning } from './bundle.ts';
 
 /** A value, usually a function, frozen with everything it uses so that a worker can rebuild it. */
 export interface Closure {
@@ -10,6 +10,8 @@ export interface Closure {
 /** A closure as the driver holds it. Its meaning is that of its code and values, wherever in the job they stand. */
 export interface Captured extends Closure, Meaning {
   readonly handles: readonly Handle[];
+  /** For a function of the job's own. */
+  readonly flows?: Flows;
 }
 
 /** Where and with what the job called an action. It is taken at the call, since the action runs later. */

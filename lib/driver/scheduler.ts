@@ -101,7 +101,7 @@ export class Scheduler implements StageSource {
       this.goal = outerGoal;
     }
     const partitions = options.partitions ?? allPartitions(layoutOf(root).partitions);
-    const builder = new StageBuilder(root);
+    const builder = new StageBuilder(root, action);
     const modelsOf: StageSpec['modelsOf'] = ({ handles }) => this.parameters.modelsOf(call, [...handles.keys()]);
     const spec = {
       call,

@@ -4,7 +4,7 @@ import type { ReadOptions } from '../formats/format.ts';
 import type { PartitionFilter } from '../formats/tables/filter.ts';
 import type { Blob, BlobTable } from '../storage/scratch.ts';
 import type { CacheData, ShuffleData } from './dataset.ts';
-import type { Callback, Combiner, Join, Operator, RecordOperator } from './stage.ts';
+import type { BroadcastJoin, Callback, Combiner, Join, Operator, RecordOperator } from './stage.ts';
 
 /** Where equal keys are known to be: by their hash, or by the user's function. */
 export interface KeyPlacement {
@@ -54,6 +54,8 @@ export type Definition =
   /** Its parent's records. A first pass that finds them to be random caches them here, for the second. */
   | { readonly kind: 'repeatable' }
   | { readonly kind: 'coalesce'; readonly partitions: number }
+  /** No job defines one. It stands in for a join, in one stage. */
+  | BroadcastJoin
   /** A shuffle, unless its parent is laid out that way already. */
   | { readonly kind: 'exchange'; readonly distribution: Distribution; readonly combiner?: Combiner<Captured> }
   | { readonly kind: 'combine'; readonly combiner: Combiner<Captured> }

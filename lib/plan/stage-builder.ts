@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { withMeaning } from '../base/digest.ts';
 import type { Captured, Closure, Handle } from '../closures/closure.ts';
 import type { Dataset, Input } from './dataset.ts';
+import { fieldsRead } from './demand.ts';
 import { type Lineage, layoutOf, parentsFirst } from './lineage.ts';
 import { type Action, type Callback, type Combiner, isJoin, type Operator, type PlanNode } from './stage.ts';
 
@@ -35,9 +36,12 @@ export class StageBuilder {
   readonly handles = new Map<Handle, number>();
   readonly envNames = new Set<string>();
   readonly members: readonly Lineage[];
+  private readonly fields: ReadonlyMap<Lineage, readonly string[]>;
 
-  constructor(root: Lineage) {
+  /** Without `action`, every field of the root's records counts as read. */
+  constructor(root: Lineage, action?: Action<Captured>) {
     this.members = stageMembers(root);
+    this.fields = fieldsRead(this.members, action);
     const places = new Map<Lineage, number>();
     for (const node of this.members) {
       const { partitions, isShuffle } = layoutOf(node);
@@ -105,11 +109,17 @@ export class StageBuilder {
     };
   }
 
-  private operator({ definition, prepared, parents, layout }: Lineage): Operator {
+  private operator(node: Lineage): Operator {
+    const { definition, prepared, parents, layout } = node;
     switch (definition.kind) {
+      case 'files': {
+        // The fields change no result, so the operator keeps its meaning.
+        const fields = this.fields.get(node);
+        if (!fields || prepared?.kind !== 'files') return prepared as Operator;
+        return { ...prepared, options: { ...prepared.options, fields } };
+      }
       case 'values':
       case 'stored':
-      case 'files':
       case 'indexed':
       case 'repeatable':
       case 'exchange':
@@ -131,6 +141,7 @@ export class StageBuilder {
       case 'union':
         return { kind: 'union', isAligned: layout?.placement !== undefined };
       case 'range':
+      case 'broadcastJoin':
       case 'sort':
         return definition;
       default:

@@ -44,7 +44,19 @@ export interface Combiner<C = Closure> {
   readonly merge: Callback<C>;
 }
 
+/**
+ * A join whose first parent stays where it is. The second is a small shuffle, all of which every task reads. Its records
+ * are in the order of the first parent's, and are not placed by key.
+ */
+export interface BroadcastJoin {
+  readonly kind: 'broadcastJoin';
+  readonly isSmallLeft: boolean;
+  /** A record of the first parent that has no match is paired with `null`. */
+  readonly keepsUnmatched: boolean;
+}
+
 export type Operator =
+  | BroadcastJoin
   | { readonly kind: 'values'; readonly slices: BlobTable }
   | { readonly kind: 'range'; readonly start: number; readonly step: number; readonly length: number }
   | { readonly kind: 'files'; readonly options: ReadOptions; readonly splits: BlobTable }
@@ -101,6 +113,8 @@ export interface ShuffleAction<C = Closure> {
   readonly kind: 'shuffle';
   readonly partitioning: Partitioning<C>;
   readonly combiner?: Combiner<C>;
+  /** Its tasks give `heapBytes`. */
+  readonly isMeasured?: boolean;
 }
 
 export interface StagePlan {
@@ -139,6 +153,8 @@ export interface TaskOutput {
   readonly result: Blob;
   /** For `shuffle` and `merge`: where each partition or band starts in `result`, and where the last one ends. */
   readonly offsets?: Blob;
+  /** For a shuffle that is measured: about how much memory its pairs would take in a join's table. */
+  readonly heapBytes?: number;
   readonly accumulators?: Blob;
   readonly parameterWrites?: Blob;
   readonly cached: readonly (readonly [node: number, partition: number, stored: Blob])[];

@@ -2,6 +2,7 @@ import { analyze, type Reference, type Scope, type Variable } from 'eslint-scope
 import type * as ES from 'estree';
 import type { Binding, FreeVariable, Site } from '../bundle.ts';
 import { type ModuleCode, moduleCode } from './code-digests.ts';
+import { flowsOf } from './flows.ts';
 import { isClass, isFunction, keyExpression, type Located, memberOf, type ParsedModule, walk } from './syntax.ts';
 
 /** A function or class, with what the rewriter needs to know of its place. */
@@ -81,7 +82,7 @@ export function analyzeModule(
       const name = classNames.has(facts.name) ? `${facts.name}#${classNames.size}` : facts.name;
       facts = { ...facts, ...classFacts(node, ancestors, variables, `${name} in ${id}`) };
       if (facts.className) classNames.add(name);
-    }
+    } else facts = { ...facts, flows: flowsOf(node as ES.Function, scopes, parents) };
     const assignments = uses.flatMap(({ name, node: use, isWrite }) => {
       const found = isWrite
         ? enclosing(use, parents, ({ type }) => !/(Pattern|Property|Element)$/.test(type))
