@@ -42,7 +42,8 @@ export async function indexShuffle(
 export async function shuffleOf(session: Session, finished: StoringStage, reducers: number): Promise<ShuffleData> {
   const stored = await indexShuffle(session, finished, reducers);
   const blobs = finished.outputs.map(({ result }) => result);
-  return { kind: 'shuffle', reducers, ...stored, ...commonOf(finished, finished.recipe, blobs) };
+  const heapBytes = finished.outputs.reduce((sum, output) => sum + (output.heapBytes ?? Infinity), 0);
+  return { kind: 'shuffle', reducers, heapBytes, ...stored, ...commonOf(finished, finished.recipe, blobs) };
 }
 
 /** For each node of the plan whose cache the tasks added to, the blob of each partition, in order. */

@@ -37,20 +37,27 @@ export async function prepare(scheduler: StageSource, outer: Call, node: Lineage
       for (const count of counts) starts.push(starts[starts.length - 1] + count);
       return { kind: 'records', operator: 'map', f: { native: 'index', arg: starts } };
     }
-    case 'exchange': {
-      if (!layoutOf(node).isShuffle) return undefined;
-      const partitioning = await partitioningOf(scheduler, call, node);
-      const action = { kind: 'shuffle', partitioning, combiner: definition.combiner } as const;
-      const { origin } = await scheduler.shuffle(call, node, action);
-      const slices = partitioning.partitions / layoutOf(node).partitions;
-      return withMeaning({ kind: 'shuffled', isKeyed: partitioning.kind !== 'roundRobin', slices }, [
-        'shuffled',
-        origin,
-      ]);
-    }
+    case 'exchange':
+      return layoutOf(node).isShuffle ? prepareExchange(scheduler, outer, node) : undefined;
     default:
       return undefined;
   }
+}
+
+/** Runs a shuffle, and gives the operator that reads it. */
+export async function prepareExchange(
+  scheduler: StageSource,
+  outer: Call,
+  node: Lineage,
+  isMeasured?: true,
+): Promise<Operator> {
+  const { definition, name, site } = node;
+  const call = { ...outer, name, site };
+  const partitioning = await partitioningOf(scheduler, call, node);
+  const combiner = definition.kind === 'exchange' ? definition.combiner : undefined;
+  const { origin } = await scheduler.shuffle(call, node, { kind: 'shuffle', partitioning, combiner, isMeasured });
+  const slices = partitioning.partitions / layoutOf(node).partitions;
+  return withMeaning({ kind: 'shuffled', isKeyed: partitioning.kind !== 'roundRobin', slices }, ['shuffled', origin]);
 }
 
 /** Stores the frames of each partition. A replay must come with the same ones. */

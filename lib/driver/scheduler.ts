@@ -5,6 +5,8 @@ import type { Dataset, ShuffleData } from '../plan/dataset.ts';
 import { deriveLayout, emptyCache, type Lineage, layoutInputs, layoutOf, parentsFirst } from '../plan/lineage.ts';
 import type { Action, ShuffleAction, TaskOutput } from '../plan/stage.ts';
 import { datasetsNeededBy, isFullyCached, StageBuilder, stageMembers } from '../plan/stage-builder.ts';
+import { keysOfBlobs } from '../storage/scratch.ts';
+import { withBroadcastJoins } from './broadcast-joins.ts';
 import { noteCaches } from './caches.ts';
 import { drop, shuffleOf } from './datasets.ts';
 import { planFiles } from './files.ts';
@@ -69,7 +71,7 @@ export class Scheduler implements StageSource {
   }
 
   async shuffle(call: Call, node: Lineage, action: ShuffleAction<Captured>): Promise<ShuffleData> {
-    const finished = await this.stage(call, node.parents[0], action);
+    const finished = await this.mapStage(call, node.parents[0], action);
     const shuffle = await shuffleOf(this.session, finished, action.partitioning.partitions);
     node.shuffle = shuffle;
     let needed: ReadonlySet<Dataset> | undefined;
@@ -117,6 +119,15 @@ export class Scheduler implements StageSource {
     for (const { dataset } of builder.inputs) this.retention.noteRead(dataset);
     noteCaches(this.session, builder, finished);
     return finished;
+  }
+
+  private async mapStage(call: Call, input: Lineage, action: ShuffleAction<Captured>): Promise<RanStage> {
+    const rewritten = await withBroadcastJoins(this, call, input, action);
+    const finished = await this.stage(call, rewritten, action);
+    if (rewritten === input || !finished.outputs.some(({ isRandom }) => isRandom)) return finished;
+    // Another action on the join would draw other records, so its inputs are stored after all.
+    this.session.discard(keysOfBlobs(finished.outputs.map(({ result }) => result)));
+    return this.stage(call, input, action);
   }
 
   /** A silent pass must not be the one to fill a cache: the updates made on the way would never be counted. */

@@ -42,6 +42,8 @@ interface Stored {
 export interface ShuffleData extends Stored {
   readonly kind: 'shuffle';
   readonly reducers: number;
+  /** About how much memory its pairs would take in a join's table. Infinite unless it was measured. */
+  readonly heapBytes: number;
   /** Absent until a wide shuffle has been merged. */
   index: ShuffleIndex | undefined;
   /** What the map tasks of a wide shuffle stored, until then. */

@@ -48,7 +48,9 @@ function halvesOf(pair: Demand): [key: Demand, value: Demand] {
 
 /** What the engine's own callbacks do with a record. A pair is tested for both its halves. */
 const KEY_ALONE: readonly Flow[] = [{ from: ['1'], to: 'tested' }];
-const NATIVE_FLOWS: Readonly<Partial<Record<Extract<Callback, { native: string }>['native'] | 'join', readonly Flow[]>>> = {
+const NATIVE_FLOWS: Readonly<
+  Partial<Record<Extract<Callback, { native: string }>['native'] | 'join', readonly Flow[]>>
+> = {
   key: [...KEY_ALONE, { from: ['0'], to: [] }],
   value: [{ from: ['1'], to: [] }],
   keyWith: [...KEY_ALONE, { from: ['0'], to: ['0'] }],
@@ -61,7 +63,9 @@ const NATIVE_FLOWS: Readonly<Partial<Record<Extract<Callback, { native: string }
 export function demandOfCall(f: Callback<Captured> | Join, ofResult: (path: Path) => Demand, argument = 0): Demand {
   const flows = 'native' in f ? NATIVE_FLOWS[f.native] : f.flows && (f.flows[argument] ?? []);
   if (!flows || ('native' in f && argument > 0)) return ALL;
-  const demands = flows.map(({ from, to }) => around(from, to === 'read' ? ALL : to === 'tested' ? NOTHING : ofResult(to)));
+  const demands = flows.map(({ from, to }) =>
+    around(from, to === 'read' ? ALL : to === 'tested' ? NOTHING : ofResult(to)),
+  );
   return cut(demands.reduce(union, NOTHING), MAX_DEPTH);
 }
 

@@ -70,6 +70,8 @@ export interface Layout {
   readonly isShuffle?: boolean;
   /** A guess at its size: that of the files which it comes from. */
   readonly bytes?: number;
+  /** A guess at what it has besides, from ranges and parallelized values. */
+  readonly madeBytes?: number;
 }
 
 /** What listing a reader's files has found. */
@@ -132,7 +134,18 @@ export function deriveLayout(node: Lineage): Layout {
   const layout = partitionsOf(node);
   const bytes = bytesOf(node.parents.map(layoutOf));
   // A job that shuffles into few partitions expects little to be left.
-  return { ...layout, bytes: layout.isShuffle ? Math.min(bytes, layout.partitions * MAX_PARTITION_BYTES) : bytes };
+  const likely = layout.isShuffle ? Math.min(bytes, layout.partitions * MAX_PARTITION_BYTES) : bytes;
+  return { ...layout, bytes: likely, madeBytes: madeBytesOf(node) };
+}
+
+function madeBytesOf({ definition, parents }: Lineage): number {
+  if (definition.kind === 'range') return definition.length * Float64Array.BYTES_PER_ELEMENT;
+  if (definition.kind === 'values') return definition.slices.reduce((sum, slice) => sum + slice.length, 0);
+  return parents.reduce((sum, parent) => sum + (layoutOf(parent).madeBytes ?? 0), 0);
+}
+
+export function likelyBytesOf({ bytes = 0, madeBytes = 0 }: Layout): number {
+  return bytes + madeBytes;
 }
 
 function bytesOf(inputs: readonly Layout[]): number {

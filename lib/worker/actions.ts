@@ -6,6 +6,7 @@ import type { Action, Partitioning, PlanNode, TaskOutput } from '../plan/stage.t
 import { resultTooLarge } from '../plan/stage.ts';
 import { bandSizeFor } from '../shuffle/bands.ts';
 import { inputsOfMerge, mergeBand } from '../shuffle/merge.ts';
+import { joinTableBytes } from '../shuffle/operators/join-table.ts';
 import type { Consumer, PairConsumer } from '../shuffle/workspace.ts';
 import * as partitioners from '../shuffle/write/partitioners.ts';
 import { type RangeBound, rangePartitioner } from '../shuffle/write/ranges.ts';
@@ -22,7 +23,7 @@ import { savePartition } from './save.ts';
 import type { TaskScope } from './scope.ts';
 
 type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
-type Result = Pick<TaskOutput, 'result' | 'offsets'>;
+type Result = Pick<TaskOutput, 'result' | 'offsets' | 'heapBytes'>;
 
 /** Thrown through the operators to stop them once `take` has its records. */
 const ENOUGH = Symbol('enough');
@@ -169,10 +170,12 @@ async function partitionerFor(task: TaskScope, partitioning: Partitioning): Prom
   }
 }
 
-async function shuffle(task: TaskScope, { partitioning, combiner }: ActionOf<'shuffle'>): Promise<Result> {
+async function shuffle(task: TaskScope, { partitioning, combiner, isMeasured }: ActionOf<'shuffle'>): Promise<Result> {
   const writer = new ShuffleWriter(partitioning.partitions, await partitionerFor(task, partitioning), task);
+  let heapBytes = 0;
   const write: PairConsumer = (keys, values) => {
     task.stats.recordsOut += keys.length;
+    if (isMeasured) heapBytes += joinTableBytes(keys, values);
     writer.write(keys, values);
   };
   if (combiner) {
@@ -186,7 +189,8 @@ async function shuffle(task: TaskScope, { partitioning, combiner }: ActionOf<'sh
     );
   else await run(task, inColumnsTo(write));
   const maps = (task.plan.nodes.at(-1) as PlanNode).partitions;
-  return storeShuffled(task, writer.finish(bandSizeFor(maps, partitioning.partitions)));
+  const stored = await storeShuffled(task, writer.finish(bandSizeFor(maps, partitioning.partitions)));
+  return isMeasured ? { ...stored, heapBytes } : stored;
 }
 
 /** Its records are the ranges that it reads. */

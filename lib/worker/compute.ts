@@ -8,10 +8,11 @@ import { coalescedRange, locateInUnion } from '../plan/layout.ts';
 import { isJoin, type Operator, type PlanNode } from '../plan/stage.ts';
 import { Aggregator } from '../shuffle/operators/aggregator.ts';
 import { Grouper } from '../shuffle/operators/grouper.ts';
-import { asGroups, type GroupReader } from '../shuffle/operators/groups.ts';
+import { asGroups, type ColumnConsumer, type GroupReader } from '../shuffle/operators/groups.ts';
 import { asJoin } from '../shuffle/operators/join.ts';
+import { JoinTable } from '../shuffle/operators/join-table.ts';
 import { Sorter } from '../shuffle/operators/sorter.ts';
-import { blocksOf, type ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
+import { allBlocksOf, blocksOf, type ObjectIndex, type ShuffleIndex } from '../shuffle/read/shuffle-index.ts';
 import { slicesOf } from '../shuffle/read/slices.ts';
 import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
 import { type Blob, blobSize, isEngineFault, tableEntry } from '../storage/scratch.ts';
@@ -32,6 +33,7 @@ function inputFrom(operator: Operator): Input {
     case 'group':
       return 'pairs';
     case 'cogroup':
+    case 'broadcastJoin':
       return 'nestedPairs';
     case 'shuffled':
       return operator.isKeyed ? 'pairs' : 'array';
@@ -120,7 +122,28 @@ export class Computation {
         return this.group(parents, partition, asGroups(consume));
       case 'sort':
         return this.sort(operator, parents[0], partition, consume);
+      case 'broadcastJoin':
+        return this.broadcastJoin(operator, parents, partition, consume);
     }
+  }
+
+  /** Each task builds a table of its own, since callbacks may change the values in it. */
+  private async broadcastJoin(
+    { isSmallLeft, keepsUnmatched }: OperatorOf<'broadcastJoin'>,
+    [large, small]: readonly number[],
+    partition: number,
+    consume: Loop,
+  ): Promise<void> {
+    const { plan, scratch, memory, codec } = this.task;
+    const { operator, partitions } = plan.nodes[small];
+    const blobs = await allBlocksOf(scratch, (operator as OperatorOf<'shuffled'>).index as ObjectIndex, partitions);
+    const table = new JoinTable();
+    await this.decode(blobs, (columns) => table.add(...pairsOf(columns)));
+    const reservation = memory.reserve();
+    reservation.resize(table.bytes);
+    const swapped: ColumnConsumer = (keys, streamed, matches = []) => consume(keys, matches, streamed);
+    await this.pairs(large, partition, table.prober(keepsUnmatched, codec, isSmallLeft ? swapped : consume));
+    reservation.resize(0);
   }
 
   private async sort(operator: OperatorOf<'sort'>, parent: number, partition: number, consume: Loop): Promise<void> {

@@ -58,6 +58,7 @@ function loadOf({ operator, parents }: PlanNode, loads: readonly Load[]): Load {
       return { peak: Math.max(first.peak, first.emitting + 1, second ? second.peak + 1 : 0), emitting: 1 };
     // The second input is buffered, and the first streams past it.
     case 'zip':
+    case 'broadcastJoin':
     case 'cartesian':
       return { peak: Math.max(second.peak, second.emitting + 1, first.peak + 1), emitting: first.emitting + 1 };
     // What follows already holds the records of one input while the next is computed.

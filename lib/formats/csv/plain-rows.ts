@@ -8,7 +8,13 @@ import type { Table } from './table.ts';
 
 const POWERS_OF_TEN = Float64Array.from({ length: MIN_ROUNDED_LENGTH }, (_, power) => Number(`1e${power}`));
 
-type Builder = (text: string, bounds: Int32Array, values: unknown[], constants: readonly unknown[], finish?: Finish) => unknown;
+type Builder = (
+  text: string,
+  bounds: Int32Array,
+  values: unknown[],
+  constants: readonly unknown[],
+  finish?: Finish,
+) => unknown;
 type Finish = (cell: string) => string | null;
 
 /**

@@ -86,7 +86,10 @@ export function recordMaker({ options }: TextSource, { names, typed }: Table, fo
   const { read, constants } = format;
   const build =
     names &&
-    format.builder<(cells: unknown[], constants: readonly unknown[]) => unknown>('cells, constants', (place) => `cells[${place}]`);
+    format.builder<(cells: unknown[], constants: readonly unknown[]) => unknown>(
+      'cells, constants',
+      (place) => `cells[${place}]`,
+    );
   const nulls = options.nulls && new Set(options.nulls);
   return (cells) => {
     const values: unknown[] = cells;

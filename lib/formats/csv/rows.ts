@@ -93,7 +93,13 @@ function unescaper({ quote, escape: escaper }: Codes): RegExp {
  * It stops when `take` returns false. With `isSpaced`, the spaces after a delimiter are no part of any cell.
  * `shortcut` may deal with rows itself: it is given where one starts, and gives where the next starts that it has left.
  */
-export function parseRows(text: string, syntax: Syntax, take: (row: Row) => unknown, isSpaced = false, shortcut?: (start: number) => number): void {
+export function parseRows(
+  text: string,
+  syntax: Syntax,
+  take: (row: Row) => unknown,
+  isSpaced = false,
+  shortcut?: (start: number) => number,
+): void {
   const codes = codesOf(syntax);
   const { delimiter, quote, comment, padding } = codes;
   const mark = syntax.quote || '';

@@ -5,8 +5,8 @@ import { PermanentError, show } from '../../base/errors.ts';
 import type { ByteRange } from '../../storage/storage.ts';
 import { isFieldRead, type ReadOptions, type ReadTarget, type Split } from '../format.ts';
 import { rowBuilder } from '../row-builder.ts';
-import { decompressorsFor, ParquetFile } from './file.ts';
 import type { Column } from './columns.ts';
+import { decompressorsFor, ParquetFile } from './file.ts';
 import { nextBatch, openColumns, type PlacedGroup, rangeOf } from './row-group.ts';
 import { Decoding } from './values.ts';
 import { mayMatch, rowTest } from './where.ts';
@@ -78,10 +78,8 @@ async function readSplit(
   const stored = all.filter((name) => fields.has(name));
   const folders = new Map(split.folders);
   const constants = all.map((name) => folders.get(name) ?? null);
-  const build = rowBuilder<Builder>(
-    kept,
-    'columns, constants, row',
-    (at) => (fields.has(kept[at]) ? `columns[${stored.indexOf(kept[at])}][row]` : `constants[${at}]`),
+  const build = rowBuilder<Builder>(kept, 'columns, constants, row', (at) =>
+    fields.has(kept[at]) ? `columns[${stored.indexOf(kept[at])}][row]` : `constants[${at}]`,
   );
   const decoding = new Decoding(path, metadata, stored, options, target.warn);
   const conditions = options.where ?? [];

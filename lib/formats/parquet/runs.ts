@@ -71,7 +71,8 @@ export class RunReader {
       into[at] = (view.getInt32(first + (bit >>> 3), true) >>> (bit & 7)) & mask;
     for (; at < to; at++) {
       let value = 0;
-      for (let place = 0; place < width; place++, bit++) value |= ((bytes[first + (bit >>> 3)] >>> (bit & 7)) & 1) << place;
+      for (let place = 0; place < width; place++, bit++)
+        value |= ((bytes[first + (bit >>> 3)] >>> (bit & 7)) & 1) << place;
       into[at] = value;
     }
   }

@@ -78,7 +78,9 @@ export class Decoding {
     this.isExact = exact;
     this.keepsBigints =
       exact || int64 === 'bigint' || !!metadata.key_value_metadata?.some(({ key }) => key === BIGINT_MARK);
-    const converters = fieldsOf(parquetSchema(metadata), names).map((field, at) => this.fieldConverter(field, names[at]));
+    const converters = fieldsOf(parquetSchema(metadata), names).map((field, at) =>
+      this.fieldConverter(field, names[at]),
+    );
     const schema = metadata.schema.map((element) =>
       this.raw.has(element) ? { ...element, converted_type: undefined, logical_type: undefined } : element,
     );

@@ -85,3 +85,15 @@ export async function blocksOf(scratch: Scratch, index: ShuffleIndex, partition:
   const band = await scratch.get(tableEntry(index.bands, Math.floor(partition / index.bandSize)));
   return blocksOf(scratch, plainCodec.decode<ObjectIndex>(band), partition % index.bandSize);
 }
+
+/** The records of all `partitions`, as one range of each object. */
+export async function allBlocksOf(scratch: Scratch, index: ObjectIndex, partitions: number): Promise<Blob[]> {
+  const { count, objects, offsets } = index;
+  const rowBytes = count * Float64Array.BYTES_PER_ELEMENT;
+  const [list, lastRow] = await Promise.all([
+    scratch.get(objects),
+    scratch.get(sliceBlob(offsets, partitions * rowBytes, (partitions + 1) * rowBytes)),
+  ]);
+  const ends = new ByteReader(lastRow).typed(Float64Array, count);
+  return plainCodec.decode<Blob[]>(list).map((object, at) => sliceBlob(object, 0, ends[at]));
+}
