@@ -45,10 +45,12 @@ export type Path = readonly string[];
 export interface Flow {
   readonly from: Path;
   /**
-   * `tested`: it looks at the value's type, truth or identity alone. `read`: it may look at all that the value holds.
-   * A path: the value is there in the function's result.
+   * - `tested`: it looks at the value's type, truth or identity alone.
+   * - `converted`: it makes a primitive of the value, in a way that would neither change nor keep a `Date`.
+   * - `read`: it may do anything with all that the value holds.
+   * - A path: the value is there in the function's result.
    */
-  readonly to: 'tested' | 'read' | Path;
+  readonly to: 'tested' | 'converted' | 'read' | Path;
 }
 
 /** All that a function may do with each of its first two arguments. One that it does not declare has no entry. */

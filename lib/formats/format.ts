@@ -19,15 +19,22 @@ import type {
 
 export type InputFormat = 'text' | 'csv' | 'json' | 'libsvm' | 'parquet' | 'object' | 'wholeText' | 'binary';
 
+/** What a stage is proved to do with the rows of a table. */
+export interface FieldUse {
+  /** The only fields that it can read. A reader may leave the others out. */
+  readonly fields: readonly string[];
+  /** Those in which it would neither change nor keep a `Date`, so that rows may share one. */
+  readonly sharedFields: readonly string[];
+}
+
 /** A reader's options once they are checked, and what the driver has found out about its input. All are plain data. */
 export interface ReadOptions
   extends Omit<CsvOptions & JsonOptions & LibsvmOptions & TextOptions, 'minPartitions' | 'partitionFilter'>,
-    Pick<ParquetOptions, 'int64' | 'where'> {
+    Pick<ParquetOptions, 'int64' | 'where'>,
+    Partial<FieldUse> {
   readonly format: InputFormat;
   /** The Parquet columns to fetch. */
   readonly projection?: readonly string[];
-  /** The only fields of a row that the stage can read, where that is known. A reader may leave the others out. */
-  readonly fields?: readonly string[];
   /** The columns of Parquet files that differ in theirs, or of a Delta table. One that a file lacks is null. */
   readonly tableColumns?: readonly string[];
   /** The pass of `inferTypes` that looks at every cell. */

@@ -20,11 +20,14 @@ const IS_NUMBER = -1;
 const IS_HASHED = -2;
 const IS_TUPLE = 1 << 28;
 const BYTES_A_KEY = 56;
+const RECENT_STRINGS = 1024;
 
 const float = new Float64Array(1);
 const floatWords = new Int32Array(float.buffer);
 /** For each key of a batch: its three words, and then their hash. */
 const described = new Int32Array(KEYS_AT_ONCE * SLOT_WORDS);
+
+const NO_STRINGS = new Int32Array(0);
 
 function slotHash(a: number, b: number, c: number): number {
   return mix32(Math.imul(a, 0x9e3779b1) + Math.imul(b ^ (b >>> 15), 0x7feb352d) + Math.imul(c, 0x846ca68b));
@@ -65,6 +68,12 @@ function setWords(at: number, a: number, b: number, c: number): void {
   described[at + 3] = slotHash(a, b, c);
 }
 
+/** A hash of a string's length and ends. */
+function glanceAt(text: string): number {
+  const { length } = text;
+  return (length * 157 + text.charCodeAt(0) * 31 + text.charCodeAt(length - 1)) & (RECENT_STRINGS - 1);
+}
+
 function isTuple(key: unknown): key is unknown[] {
   return Array.isArray(key) && key.length > 0 && key.length <= 3;
 }
@@ -86,6 +95,8 @@ export class KeyTable {
   private slotsUsed = 0;
   /** Numbers the items of tuples. */
   private items: KeyTable | undefined;
+  /** In a table of items: the number of the latest string with each glance. It may be stale. */
+  private recent = NO_STRINGS;
 
   /** About how much memory the table takes, the keys themselves aside. */
   get bytes(): number {
@@ -154,11 +165,28 @@ export class KeyTable {
   }
 
   private describeTuple(tuple: readonly unknown[], at: number): void {
-    this.items ??= new KeyTable();
-    const a = this.items.addUsing(tuple[0], at);
-    const b = tuple.length > 1 ? this.items.addUsing(tuple[1], at) + 1 : 0;
-    const c = tuple.length > 2 ? this.items.addUsing(tuple[2], at) + 1 : 0;
+    const items = this.items ?? this.startItems();
+    const a = items.addItem(tuple[0], at);
+    const b = tuple.length > 1 ? items.addItem(tuple[1], at) + 1 : 0;
+    const c = tuple.length > 2 ? items.addItem(tuple[2], at) + 1 : 0;
     setWords(at, a, b, c | IS_TUPLE);
+  }
+
+  private startItems(): KeyTable {
+    this.items = new KeyTable();
+    this.items.recent = new Int32Array(RECENT_STRINGS);
+    return this.items;
+  }
+
+  /** The items of tuples are mostly from columns of few values, which one comparison finds without hashing them. */
+  private addItem(item: unknown, at: number): number {
+    if (typeof item !== 'string' || item.length === 0) return this.addUsing(item, at);
+    const glance = glanceAt(item);
+    const number = this.recent[glance];
+    const known = number < this.size ? this.keys[number] : undefined;
+    if (typeof known === 'string' && known === item) return number;
+    this.recent[glance] = this.addUsing(item, at);
+    return this.recent[glance];
   }
 
   private addDirect(key: number): number {

@@ -1,5 +1,6 @@
 import type { Flow, Path } from '../closures/bundle.ts';
 import type { Captured } from '../closures/closure.ts';
+import type { FieldUse } from '../formats/format.ts';
 import { type Lineage, layoutOf } from './lineage.ts';
 import type { Action, Callback, Combiner, Join, RecordOperator } from './stage.ts';
 
@@ -8,23 +9,30 @@ import type { Action, Callback, Combiner, Join, RecordOperator } from './stage.t
  * stored, as by a shuffle or a cache, is read whole, since a later stage may want any of it.
  */
 
-/** How much of a value is needed: all that it holds, or only these properties. */
-export type Demand = typeof ALL | ReadonlyMap<string, Demand>;
+/** How much of a value is needed: all that it holds, the same but only to make a primitive, or only these properties. */
+export type Demand = typeof ALL | typeof CONVERTED | ReadonlyMap<string, Demand>;
 
 export const ALL = 'all';
+const CONVERTED = 'converted';
 const NOTHING: Demand = new Map();
+const DEMANDS = { read: ALL, converted: CONVERTED, tested: NOTHING } as const;
 /** Past this, all of a value is demanded. A long chain of callbacks could otherwise build a demand without bound. */
 const MAX_DEPTH = 6;
 
+/** Whether a `Date` would be neither changed nor kept. */
+function isHarmless(demand: Demand): boolean {
+  return demand === CONVERTED || (demand !== ALL && demand.size === 0);
+}
+
 function union(a: Demand, b: Demand): Demand {
-  if (a === ALL || b === ALL) return ALL;
+  if (typeof a === 'string' || typeof b === 'string') return isHarmless(a) && isHarmless(b) ? CONVERTED : ALL;
   const both = new Map(a);
   for (const [name, demand] of b) both.set(name, union(both.get(name) ?? NOTHING, demand));
   return both;
 }
 
 function cut(demand: Demand, depth: number): Demand {
-  if (demand === ALL || demand.size === 0) return demand;
+  if (typeof demand === 'string' || demand.size === 0) return demand;
   return depth === 0 ? ALL : new Map(Array.from(demand, ([name, inner]) => [name, cut(inner, depth - 1)]));
 }
 
@@ -35,7 +43,7 @@ function around(path: Path, demand: Demand): Demand {
 
 /** What a demand on a value asks of the one at `path`. */
 function within(path: Path, demand: Demand): Demand {
-  return path.reduce((outer, name) => (outer === ALL ? ALL : (outer.get(name) ?? NOTHING)), demand);
+  return path.reduce((outer, name) => (typeof outer === 'string' ? ALL : (outer.get(name) ?? NOTHING)), demand);
 }
 
 function pairOf(key: Demand, value: Demand): Demand {
@@ -63,9 +71,7 @@ const NATIVE_FLOWS: Readonly<
 export function demandOfCall(f: Callback<Captured> | Join, ofResult: (path: Path) => Demand, argument = 0): Demand {
   const flows = 'native' in f ? NATIVE_FLOWS[f.native] : f.flows && (f.flows[argument] ?? []);
   if (!flows || ('native' in f && argument > 0)) return ALL;
-  const demands = flows.map(({ from, to }) =>
-    around(from, to === 'read' ? ALL : to === 'tested' ? NOTHING : ofResult(to)),
-  );
+  const demands = flows.map(({ from, to }) => around(from, typeof to === 'string' ? DEMANDS[to] : ofResult(to)));
   return cut(demands.reduce(union, NOTHING), MAX_DEPTH);
 }
 
@@ -134,18 +140,23 @@ function demandOnParents(node: Lineage, output: Demand): Demand {
   }
 }
 
-/** For each reader of which the stage is sure not to read everything, the fields that it may read. */
-export function fieldsRead(members: readonly Lineage[], action: Action<Captured> | undefined): Map<Lineage, string[]> {
-  const fields = new Map<Lineage, string[]>();
+/** What a reader may leave out, given the demand on its rows. */
+export function fieldUseOf(row: Demand): FieldUse | undefined {
+  // A row that is taken for a pair is about to be shown in an error.
+  if (typeof row === 'string' || row.has('0') || row.has('1')) return undefined;
+  return { fields: [...row.keys()], sharedFields: [...row].flatMap(([name, demand]) => (isHarmless(demand) ? name : [])) };
+}
+
+/** For each reader of a table among the members of a stage. */
+export function fieldUses(members: readonly Lineage[], action?: Action<Captured>): Map<Lineage, FieldUse | undefined> {
+  const fields = new Map<Lineage, FieldUse | undefined>();
   const isTable = ({ definition }: Lineage): boolean =>
     definition.kind === 'files' && ['csv', 'parquet'].includes(definition.options.format);
   if (!members.some(isTable)) return fields;
   const demands = new Map([[members[members.length - 1], demandOfAction(action)]]);
   for (const node of members.toReversed()) {
     const demand = node.cache ? ALL : (demands.get(node) ?? ALL);
-    // A row that is taken for a pair is about to be shown in an error.
-    if (isTable(node) && demand !== ALL && !demand.has('0') && !demand.has('1'))
-      fields.set(node, [...demand.keys()].sort());
+    if (isTable(node)) fields.set(node, fieldUseOf(demand));
     const above = layoutOf(node).isShuffle ? ALL : demandOnParents(node, demand);
     for (const parent of node.parents) demands.set(parent, union(demands.get(parent) ?? NOTHING, above));
   }

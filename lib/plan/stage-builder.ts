@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
 import { withMeaning } from '../base/digest.ts';
 import type { Captured, Closure, Handle } from '../closures/closure.ts';
+import type { FieldUse } from '../formats/format.ts';
 import type { Dataset, Input } from './dataset.ts';
-import { fieldsRead } from './demand.ts';
+import { fieldUses } from './demand.ts';
 import { type Lineage, layoutOf, parentsFirst } from './lineage.ts';
 import { type Action, type Callback, type Combiner, isJoin, type Operator, type PlanNode } from './stage.ts';
 
@@ -36,12 +37,12 @@ export class StageBuilder {
   readonly handles = new Map<Handle, number>();
   readonly envNames = new Set<string>();
   readonly members: readonly Lineage[];
-  private readonly fields: ReadonlyMap<Lineage, readonly string[]>;
+  private readonly fields: ReadonlyMap<Lineage, FieldUse | undefined>;
 
   /** Without `action`, every field of the root's records counts as read. */
   constructor(root: Lineage, action?: Action<Captured>) {
     this.members = stageMembers(root);
-    this.fields = fieldsRead(this.members, action);
+    this.fields = fieldUses(this.members, action);
     const places = new Map<Lineage, number>();
     for (const node of this.members) {
       const { partitions, isShuffle } = layoutOf(node);
@@ -116,7 +117,7 @@ export class StageBuilder {
         // The fields change no result, so the operator keeps its meaning.
         const fields = this.fields.get(node);
         if (!fields || prepared?.kind !== 'files') return prepared as Operator;
-        return { ...prepared, options: { ...prepared.options, fields } };
+        return { ...prepared, options: { ...prepared.options, ...fields } };
       }
       case 'values':
       case 'stored':

@@ -65,6 +65,21 @@ function isOnlyTested(node: ES.Node, parent: ES.Node): boolean {
   }
 }
 
+const DATE_GETTER = /^(get(UTC)?(Time|FullYear|Month|Date|Day|Hours|Minutes|Seconds)|valueOf|toISOString|toJSON)$/;
+
+function isConverted(parent: ES.Node, outer: ES.Node): boolean {
+  switch (parent.type) {
+    case 'BinaryExpression':
+      return /^([<>]=?|[-+*/%])$/.test(parent.operator);
+    case 'UnaryExpression':
+      return parent.operator === '+';
+    case 'MemberExpression':
+      return isCalled(parent, outer) && DATE_GETTER.test(fixedKey(parent.property, parent.computed) ?? '');
+    default:
+      return false;
+  }
+}
+
 /** A method is given its object as `this`. */
 function isCalled(member: ES.Node, parent: ES.Node): boolean {
   if (parent.type === 'TaggedTemplateExpression') return parent.tag === member;
@@ -125,6 +140,7 @@ class Tracer {
     else if (!this.followsIntoLiteral(node, parent, from, inside)) {
       const key = parent.type === 'MemberExpression' && parent.object === node ? this.keyRead(parent) : undefined;
       if (inside.length > 0) this.note(from, 'read');
+      else if (isConverted(parent, this.parentOf(parent))) this.note(from, 'converted');
       else if (key !== undefined) this.follow(parent, [...from, key], []);
       else if (parent.type === 'VariableDeclarator' && parent.init === node) this.bind(parent.id, from);
       else this.note(from, 'read');

@@ -5,13 +5,19 @@ import { decompressPage } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { BATCH_RECORDS } from '../format.ts';
 import { RunReader } from './runs.ts';
-import { type Convert, narrowed } from './values.ts';
+import { type ColumnDecoding, type Convert, narrowed } from './values.ts';
 
 export type ColumnDecoder = Parameters<typeof readPage>[2];
 type PageHeader = ReturnType<typeof parquetHeader>;
 
-/** The values of some rows. Numbers without nulls stay in a typed array. */
-export type Column = ArrayLike<unknown>;
+/** Numbers without nulls stay in a typed array. */
+type Values = ArrayLike<unknown>;
+
+/** Row `r` of a batch has `values[indices[r]]`. It holds until its reader is next used. */
+export interface Column {
+  readonly values: Values;
+  readonly indices: Int32Array;
+}
 
 /** The values of one column of a row group, a batch at a time. */
 export interface ColumnReader {
@@ -22,10 +28,14 @@ export interface ColumnReader {
 }
 
 /** Gives the next `count` values of a page. */
-type Values = (count: number) => Column;
+type Page = (count: number) => Column;
 
+const IN_ORDER = Int32Array.from({ length: BATCH_RECORDS }, (_, row) => row);
 const levels = new Int32Array(BATCH_RECORDS);
-const indices = new Int32Array(BATCH_RECORDS);
+
+function inOrder(values: Values): Column {
+  return { values, indices: IN_ORDER };
+}
 
 /** For a column that is decoded already. */
 export function readerOf(values: readonly unknown[]): ColumnReader {
@@ -34,12 +44,12 @@ export function readerOf(values: readonly unknown[]): ColumnReader {
     available: () => values.length - at,
     read(count: number): Column {
       at += count;
-      return values.slice(at - count, at);
+      return inOrder(values.slice(at - count, at));
     },
   };
 }
 
-export function converted(values: Column, finish: Convert | undefined): unknown[] {
+export function converted(values: Values, finish: Convert | undefined): unknown[] {
   const column: unknown[] = [];
   for (let at = 0; at < values.length; at++) {
     const value = values[at] ?? null;
@@ -54,15 +64,15 @@ export function converted(values: Column, finish: Convert | undefined): unknown[
  */
 export class FlatColumnReader implements ColumnReader {
   private readonly reader: DataReader;
-  /** As stored, and as the values that rows get. */
-  private dictionary: { readonly stored: DecodedArray; values?: unknown[] } | undefined;
-  private values: Values = () => [];
+  private readonly indices = new Int32Array(BATCH_RECORDS);
+  private dictionary: { readonly size: number; readonly lookUp: Page } | undefined;
+  private page: Page = () => inOrder([]);
   private left = 0;
 
   constructor(
     chunk: Uint8Array,
     private readonly decoder: ColumnDecoder,
-    private readonly finish: Convert | undefined,
+    private readonly column: Pick<ColumnDecoding, 'finish' | 'sharesDates'>,
   ) {
     this.reader = dataReader(chunk);
   }
@@ -75,7 +85,7 @@ export class FlatColumnReader implements ColumnReader {
 
   read(count: number): Column {
     this.left -= count;
-    return this.values(count);
+    return this.page(count);
   }
 
   private startPage(header: PageHeader): void {
@@ -85,21 +95,22 @@ export class FlatColumnReader implements ColumnReader {
     if (!(size >= 0 && offset + size <= view.byteLength)) throw new Error('a page runs past the end of its column');
     const byLibrary = (): DecodedArray => readPage(reader, header, decoder, undefined, undefined, 0).data ?? [];
     if (header.type === 'DICTIONARY_PAGE') {
-      this.dictionary = { stored: byLibrary() };
+      const stored = byLibrary();
+      this.dictionary = { size: stored.length, lookUp: this.lookUpIn(stored) };
       return;
     }
     const { encoding, num_values: count = 0 } = header.data_page_header ?? header.data_page_header_v2 ?? {};
     if (!(count >= 0)) throw new Error(`a page has ${count} values`);
     const isIndexed = encoding === 'RLE_DICTIONARY' || encoding === 'PLAIN_DICTIONARY';
     if (!isIndexed && (encoding !== 'PLAIN' || decoder.type === 'BOOLEAN')) {
-      const page = readerOf(converted(byLibrary(), this.finish));
-      [this.left, this.values] = [page.available(), page.read];
+      const page = readerOf(converted(byLibrary(), this.column.finish));
+      [this.left, this.page] = [page.available(), page.read];
       return;
     }
     reader.offset += size;
     const { definitions, data } = this.open(header, new Uint8Array(view.buffer, view.byteOffset + offset, size));
-    const values = isIndexed ? this.indexed(data) : this.plain(data);
-    [this.left, this.values] = [count, definitions ? withNulls(new RunReader(definitions, 1), values) : values];
+    const page = isIndexed ? this.indexed(data) : this.plain(data);
+    [this.left, this.page] = [count, definitions ? withNulls(new RunReader(definitions, 1), page) : page];
   }
 
   /** A page's values, and for a column that may have nulls, its definition levels. */
@@ -122,42 +133,54 @@ export class FlatColumnReader implements ColumnReader {
     return { definitions: page.subarray(4, end), data: page.subarray(end) };
   }
 
-  private plain(data: Uint8Array): Values {
+  private plain(data: Uint8Array): Page {
     const { type, element } = this.decoder;
     const reader = dataReader(data);
     return (count) => {
       const stored = readPlain(reader, type, count, element.type_length);
       if (reader.offset > data.length) throw new Error('a page ends early');
-      return this.valuesOf(stored);
+      return inOrder(this.valuesOf(stored));
     };
   }
 
-  private indexed(data: Uint8Array): Values {
-    const { dictionary } = this;
+  private indexed(data: Uint8Array): Page {
+    const { dictionary, indices } = this;
     if (!dictionary) throw new Error('a column lacks its dictionary');
-    dictionary.values ??= converted(this.valuesOf(dictionary.stored), undefined);
-    const { stored, values } = dictionary;
     const runs = new RunReader(data.subarray(1), data[0] ?? 0);
-    const lookUp = (entries: readonly unknown[], count: number): unknown[] => {
+    return (count) => {
       runs.read(indices, count);
-      return atIndices(entries, count);
+      if (!areBelow(indices, count, dictionary.size)) throw new Error('a page points outside its dictionary');
+      return dictionary.lookUp(count);
     };
-    // A callback may change an object, so no two rows share one.
-    if (values.every((value) => typeof value !== 'object')) return (count) => lookUp(values, count);
-    if (values.every((value) => value instanceof Date)) {
-      const times = values.map((date) => date.getTime());
-      return (count) => lookUp(times, count).map((time) => new Date(time as number));
-    }
-    const entries = Array.from<unknown>(stored);
-    const copied = (entry: unknown): unknown => (entry instanceof Uint8Array ? new Uint8Array(entry) : entry);
-    return (count) => this.valuesOf(lookUp(entries, count).map(copied));
   }
 
-  private valuesOf(stored: DecodedArray): Column {
+  /** Gives the values that `indices` stand for. A callback may change an object, so no two rows share one. */
+  private lookUpIn(stored: DecodedArray): Page {
+    const { indices } = this;
+    const values = converted(this.valuesOf(stored), undefined);
+    const areDates = values.every((value) => value instanceof Date);
+    if (areDates ? this.column.sharesDates : values.every((value) => typeof value !== 'object')) {
+      const column = { values, indices };
+      return () => column;
+    }
+    const entries = areDates ? values.map((date) => date.getTime()) : Array.from<unknown>(stored);
+    return (count) => {
+      const made = new Array<unknown>(count);
+      for (let row = 0; row < count; row++) {
+        const entry = entries[indices[row]];
+        if (areDates) made[row] = new Date(entry as number);
+        else made[row] = entry instanceof Uint8Array ? new Uint8Array(entry) : entry;
+      }
+      return inOrder(areDates ? made : this.valuesOf(made));
+    };
+  }
+
+  private valuesOf(stored: DecodedArray): Values {
+    const { finish } = this.column;
     const values = convert(stored, this.decoder);
-    if (!this.finish) return values;
-    const numbers = this.finish === narrowed && values instanceof BigInt64Array ? asNumbers(values) : undefined;
-    return numbers ?? converted(values, this.finish);
+    if (!finish) return values;
+    const numbers = finish === narrowed && values instanceof BigInt64Array ? asNumbers(values) : undefined;
+    return numbers ?? converted(values, finish);
   }
 }
 
@@ -165,14 +188,9 @@ function dataReader(bytes: Uint8Array): DataReader {
   return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
 }
 
-function atIndices(entries: readonly unknown[], count: number): unknown[] {
-  const values = new Array<unknown>(count);
-  for (let at = 0; at < count; at++) {
-    const index = indices[at];
-    if (index >>> 0 >= entries.length) throw new Error('a page points outside its dictionary');
-    values[at] = entries[index];
-  }
-  return values;
+function areBelow(indices: Int32Array, count: number, size: number): boolean {
+  for (let at = 0; at < count; at++) if (indices[at] >>> 0 >= size) return false;
+  return true;
 }
 
 /** The integers without making a bigint of each, or undefined if one is too large for a number. */
@@ -187,16 +205,17 @@ function asNumbers(integers: BigInt64Array): number[] | undefined {
   return numbers;
 }
 
-function withNulls(definitions: RunReader, values: Values): Values {
+function withNulls(definitions: RunReader, page: Page): Page {
   return (count) => {
-    if (definitions.skips(count, 1)) return values(count);
+    if (definitions.skips(count, 1)) return page(count);
     definitions.read(levels, count);
     let defined = 0;
     for (let at = 0; at < count; at++) if (levels[at] === 1) defined++;
-    const present = values(defined);
+    const present = page(defined);
     if (defined === count) return present;
+    const { values, indices } = present;
     const column = new Array<unknown>(count);
-    for (let at = 0, next = 0; at < count; at++) column[at] = levels[at] === 1 ? present[next++] : null;
-    return column;
+    for (let at = 0, next = 0; at < count; at++) column[at] = levels[at] === 1 ? values[indices[next++]] : null;
+    return inOrder(column);
   };
 }

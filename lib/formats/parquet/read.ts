@@ -78,9 +78,10 @@ async function readSplit(
   const stored = all.filter((name) => fields.has(name));
   const folders = new Map(split.folders);
   const constants = all.map((name) => folders.get(name) ?? null);
-  const build = rowBuilder<Builder>(kept, 'columns, constants, row', (at) =>
-    fields.has(kept[at]) ? `columns[${stored.indexOf(kept[at])}][row]` : `constants[${at}]`,
-  );
+  const build = rowBuilder<Builder>(kept, 'columns, constants, row', (at) => {
+    const column = `columns[${stored.indexOf(kept[at])}]`;
+    return fields.has(kept[at]) ? `${column}.values[${column}.indices[row]]` : `constants[${at}]`;
+  });
   const decoding = new Decoding(path, metadata, stored, options, target.warn);
   const conditions = options.where ?? [];
   const tests = conditions.map((condition) => ({
@@ -121,7 +122,7 @@ function rowsOf(build: Builder, columns: Column[], constants: unknown[], count: 
 }
 
 function passesAll(tests: RowTest[], columns: Column[], row: number): boolean {
-  return tests.every(({ place, passes }) => passes(columns[place][row]));
+  return tests.every(({ place, passes }) => passes(columns[place].values[columns[place].indices[row]]));
 }
 
 export async function readParquet(splits: readonly Split[], options: ReadOptions, target: ReadTarget): Promise<void> {

@@ -27,7 +27,8 @@ export async function openColumns(
 ): Promise<ColumnReader[]> {
   const readers: ColumnReader[] = [];
   const rows = Number(group.num_rows);
-  for (const { name, field, parsers, finish } of columns) {
+  for (const column of columns) {
+    const { name, field, parsers, finish } = column;
     const { element, children } = field;
     if (children.length > 0 || element.repetition_type === 'REPEATED') {
       const chunks: ColumnData[] = [];
@@ -51,7 +52,7 @@ export async function openColumns(
       compressors,
       utf8: false,
     };
-    readers.push(new FlatColumnReader(await file.bytes(fetched, rangeOf(chunk)), decoder, finish));
+    readers.push(new FlatColumnReader(await file.bytes(fetched, rangeOf(chunk)), decoder, column));
   }
   return readers;
 }

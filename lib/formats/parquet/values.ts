@@ -48,6 +48,8 @@ export interface ColumnDecoding {
   readonly parsers: Partial<ParquetParsers>;
   /** What is left to do once the library has decoded a value. */
   readonly finish: Convert | undefined;
+  /** Rows with the same time may be given one `Date`. */
+  readonly sharesDates: boolean;
 }
 
 function fieldsOf({ children }: SchemaTree, names: readonly string[]): SchemaTree[] {
@@ -72,7 +74,7 @@ export class Decoding {
     private readonly path: string,
     metadata: FileMetaData,
     names: readonly string[],
-    { exact = false, int64 }: ReadOptions,
+    { exact = false, int64, sharedFields = [] }: ReadOptions,
     private readonly warn: Warn,
   ) {
     this.isExact = exact;
@@ -91,6 +93,7 @@ export class Decoding {
       field,
       parsers: this.parsers(names[at]),
       finish: converters[at],
+      sharesDates: sharedFields.includes(names[at]),
     }));
   }
 

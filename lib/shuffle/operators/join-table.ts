@@ -7,6 +7,7 @@ import { type ColumnConsumer, type Grouped, type NumberedBatch, sortByKeyNumber 
 /** The table's share for each pair, if no two have the same key. */
 const BYTES_PER_PAIR = 72;
 const ROWS_PER_BATCH = 512;
+const MAX_SHARED_STRINGS = 4096;
 /** A value that is nested deeper may be cyclic, and is left to the codec. */
 const MAX_COPY_DEPTH = 4;
 
@@ -19,14 +20,23 @@ export function joinTableBytes(keys: readonly unknown[], values: readonly unknow
 export class JoinTable {
   bytes = 0;
   private readonly table = new KeyTable();
+  private readonly strings = new Map<string, string>();
   private readonly batches: NumberedBatch[] = [];
 
   add(keys: readonly unknown[], values: readonly unknown[]): void {
     const numbers = new Int32Array(keys.length);
     for (let from = 0; from < keys.length; from += KEYS_AT_ONCE)
       this.table.addAll(keys, from, Math.min(KEYS_AT_ONCE, keys.length - from), numbers.subarray(from));
-    this.batches.push({ numbers, values });
+    this.batches.push({ numbers, values: values.map((value) => this.shared(value)) });
     this.bytes += joinTableBytes(keys, values);
+  }
+
+  /** One copy of each string stays in the core's cache, where a copy for each key would not. */
+  private shared(value: unknown): unknown {
+    const { strings } = this;
+    if (typeof value !== 'string' || strings.size >= MAX_SHARED_STRINGS) return value;
+    if (!strings.has(value)) strings.set(value, value);
+    return strings.get(value);
   }
 
   /** Call it once, after the last `add`. `consume` is given keys, the streamed values and their matches. */
