@@ -11,7 +11,8 @@ import { isFunction, type ParsedModule, walk } from './syntax.ts';
 /** A callback is given a record, or a total and then a record. */
 const TRACED_PARAMETERS = 2;
 /** Variables may be defined by each other in a cycle, or fan out. */
-const MAX_STEPS = 1000;
+const MAX_STEPS = 200;
+const MAX_PATH_LENGTH = 8;
 
 /** For each of the first parameters, or undefined if the function can reach its arguments without naming them. */
 export function flowsOf(
@@ -113,7 +114,7 @@ class Tracer {
   private bind(pattern: ES.Node, from: Path): void {
     this.note(from, 'tested');
     const variable = this.variables.get(pattern);
-    if (variable && ++this.steps <= MAX_STEPS) {
+    if (variable && ++this.steps <= MAX_STEPS && from.length <= MAX_PATH_LENGTH) {
       for (const reference of variable.references)
         if (reference.isRead()) this.follow(reference.identifier as ES.Node, from, []);
     } else if (pattern.type === 'AssignmentPattern') this.bind(pattern.left, from);
