@@ -144,7 +144,10 @@ function demandOnParents(node: Lineage, output: Demand): Demand {
 export function fieldUseOf(row: Demand): FieldUse | undefined {
   // A row that is taken for a pair is about to be shown in an error.
   if (typeof row === 'string' || row.has('0') || row.has('1')) return undefined;
-  return { fields: [...row.keys()], sharedFields: [...row].flatMap(([name, demand]) => (isHarmless(demand) ? name : [])) };
+  return {
+    fields: [...row.keys()],
+    sharedFields: [...row].flatMap(([name, demand]) => (isHarmless(demand) ? name : [])),
+  };
 }
 
 /** For each reader of a table among the members of a stage. */

@@ -9,19 +9,42 @@ const only = (fields) => (row) => Object.fromEntries(Object.entries(row).filter(
 
 test('the fields of a CSV row are its cells, however they are written and whichever are read', async () => {
   const number = fc.stringMatching(/^-?\d{1,10}(\.\d{1,8})?$/);
-  const odd = ['', ' ', '-', '-0', '1.', '.5', '1e3', ' 7', 'NA', '9', 'é', '#', '"1"', '""', '"a,b"', '"a""b"', '"\n"'];
+  const odd = [
+    '',
+    ' ',
+    '-',
+    '-0',
+    '1.',
+    '.5',
+    '1e3',
+    ' 7',
+    'NA',
+    '9',
+    'é',
+    '#',
+    '"1"',
+    '""',
+    '"a,b"',
+    '"a""b"',
+    '"\n"',
+  ];
   const cell = fc.oneof(number, fc.constantFrom(...odd, 'a"b', '"a"b', ' "a"', '1,2', '\u3000', 'longer than a copy'));
   const line = fc.tuple(fc.tuple(cell, cell, cell), fc.constantFrom('\n', '\r\n', '\r', '\n\n'));
   const nulls = fc.constantFrom(undefined, ['9', 'é']);
   const known = { format: 'csv', delimiter: ',', quote: '"', skipRows: 0, decimal: '.', onMalformed: 'skip' };
-  const property = fc.asyncProperty(fc.array(line), fc.subarray(['a', 'b', 'c']), nulls, async (lines, fields, nulls) => {
-    const body = lines.map(([cells, end]) => cells.join() + end).join('');
-    const options = { ...known, nulls, columns: { b: 'number' } };
-    const named = await readCut(`a,b,c\n${body}`, { ...options, fields });
-    // An extra empty cell is ignored, and keeps each row from the shortcut for plain ones.
-    const wide = await readCut(`a,b,c\n${lines.map(([cells, end]) => `${cells},${end}`).join('')}`, options);
-    equal([named.records, named.skipped], [wide.records.map(only(fields)), wide.skipped]);
-  });
+  const property = fc.asyncProperty(
+    fc.array(line),
+    fc.subarray(['a', 'b', 'c']),
+    nulls,
+    async (lines, fields, nulls) => {
+      const body = lines.map(([cells, end]) => cells.join() + end).join('');
+      const options = { ...known, nulls, columns: { b: 'number' } };
+      const named = await readCut(`a,b,c\n${body}`, { ...options, fields });
+      // An extra empty cell is ignored, and keeps each row from the shortcut for plain ones.
+      const wide = await readCut(`a,b,c\n${lines.map(([cells, end]) => `${cells},${end}`).join('')}`, options);
+      equal([named.records, named.skipped], [wide.records.map(only(fields)), wide.skipped]);
+    },
+  );
   await holds(property, 200);
 });
 

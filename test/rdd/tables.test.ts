@@ -40,11 +40,12 @@ describe.each(backends)('on %s', (on) => {
     const { runId } = await runWith('0');
     const edit = (from, to) => writeFileSync(job, readFileSync(job, 'utf8').replace(from, to));
     const totalOf = ({ result }) => Math.round(result.reduce((sum, [, value]) => sum + value, 0));
+    edit('15000', 'none');
     edit('order.price', 'order.tax');
-    const taxes = await runWith('1', '--reuse', runId);
+    const taxes = await runWith('0', '--reuse', runId);
     expect([totalOf(taxes), taxes.metrics.reusedStages]).toEqual([2000, 1]);
     edit('row.country', "'all'");
-    const { result, metrics } = await runWith('1', '--reuse', runId);
+    const { result, metrics } = await runWith('0', '--reuse', runId);
     expect([result.map(([country]) => country), metrics.reusedStages]).toEqual([['all'], 0]);
 
     const shuffle = await scratchOf(on, runId, /-shuffle-/);
