@@ -7,6 +7,7 @@ const LAYERS: readonly string[] = [
   'ui',
   '.',
   'backends',
+  'shell',
   'worker',
   'api',
   'driver',

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { show } from '../base/errors.ts';
 import { sliceStart } from '../base/partitions.ts';
 import { DRIVER_ONLY } from '../closures/closure.ts';
@@ -32,6 +33,11 @@ export class Context extends Readers {
     this.defaultParallelism = settings.defaultParallelism;
     this.ps = ps;
     contexts.set(scheduler, this);
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `Context of run ${this.runId}`;
   }
 
   /** An RDD of a copy of `items`. */

@@ -4,7 +4,7 @@ import { systemRandom } from '../base/random.ts';
 import { Driver } from '../driver/driver.ts';
 import { Halted, type Journal } from '../driver/journal/journal.ts';
 import type { DriverPorts } from '../driver/ports.ts';
-import { isOutsideReplay } from '../driver/session.ts';
+import { isOutsideReplay, type Session } from '../driver/session.ts';
 import { NamedModels } from '../parameters/driver/named-models.ts';
 import { masked } from '../runs/environment.ts';
 import { type GlobalHandlers, scopedHandlers, takeOverGlobals } from '../runs/globals.ts';
@@ -19,6 +19,15 @@ import { ParameterStore } from './parameter-store.ts';
 export type Ending =
   | { readonly status: 'succeeded'; readonly resultJson: string }
   | { readonly status: 'failed'; readonly error: ErrorReport };
+
+/** What runs in place of a job's function, and outlives errors that would end a job. */
+export interface Program {
+  run(context: Context, session: Session): Promise<unknown>;
+  /** For an error that nothing awaits. */
+  onStray(error: unknown): void;
+  /** The process has nothing left to wait for. */
+  onStuck(): void;
+}
 
 /** Data that is lost again and again points to a disk that is failing. */
 const MAX_LOSSES = 3;
@@ -37,7 +46,7 @@ export class JobRunner {
   readonly handlers: GlobalHandlers = {
     random: () => (isOutsideReplay() ? systemRandom() : this.driver.session.random()),
     log: (line) => this.driver.session.announce({ kind: 'log', ...line }),
-    uncaught: (error) => this.fail(error),
+    uncaught: (error) => this.onStray(error),
   };
   private driver: Driver;
   private readonly ending: Promise<Ending>;
@@ -45,7 +54,10 @@ export class JobRunner {
   private crash!: (error: unknown) => void;
   private isEnding = false;
 
-  constructor(private readonly ports: DriverPorts) {
+  constructor(
+    private readonly ports: DriverPorts,
+    private readonly program?: Program,
+  ) {
     this.ending = new Promise((resolve, reject) => {
       this.end = resolve;
       this.crash = reject;
@@ -102,6 +114,17 @@ export class JobRunner {
     this.journal.commitFailure().then(() => this.end({ status: 'failed', error: report }));
   }
 
+  /** It is for the backend to call when the process has nothing left to wait for. */
+  onStuck(): void {
+    if (this.program) this.program.onStuck();
+    else this.fail(new Error('the job awaits a promise that can never settle'));
+  }
+
+  private onStray(error: unknown): void {
+    if (this.program) this.program.onStray(error);
+    else this.fail(error);
+  }
+
   private newDriver(): Driver {
     const abort = (error: unknown): Promise<never> => {
       if (error instanceof Halted) this.end({ status: 'failed', error: plainReport(error.message) });
@@ -115,6 +138,7 @@ export class JobRunner {
   /** The job's function stays suspended in the pass that lost the data, and is run anew. */
   private async startOver({ message }: DamagedData): Promise<void> {
     if (this.isEnding) return;
+    if (this.program) return this.fail(new Error(`${message}, and cannot be computed again; start a new shell`));
     if (this.journal.losses === MAX_LOSSES)
       return this.fail(new Error(`${message}; the run has started over ${MAX_LOSSES} times, so check the disk`));
     this.driver.halt();
@@ -132,7 +156,9 @@ export class JobRunner {
 
   private async runJob(driver: Driver): Promise<void> {
     const { session, parameters, scheduler } = driver;
-    const job = await session.script.run(session.tags.hooks, jobApi, session.globals);
+    const { program } = this;
+    const exported = await session.script.run(session.tags.hooks, jobApi, session.globals);
+    const job = program ? (context: Context): unknown => program.run(context, session) : exported;
     if (typeof job !== 'function') {
       throw new UsageError(
         `the default export of ${this.ports.record.job} is not a function; write: export default async function (ctx) { … }`,

@@ -10,6 +10,7 @@ import {
   type RunRecord,
   type RunSettings,
 } from '../runs/record.ts';
+import type { ShellInput } from '../shell/input.ts';
 
 export const DEFAULT_STACK = 'Kindling';
 
@@ -60,6 +61,8 @@ export interface RunRequest extends LaunchRequest {
   readonly attempts: number;
   readonly maxResultBytes?: number;
   readonly reused?: RunRecord;
+  /** `attach` must come next, in place of `follow`. */
+  readonly isShell?: boolean;
 }
 
 /** A page of events ends at about this much JSON. */
@@ -92,6 +95,17 @@ export interface FollowOptions {
   readonly signal?: AbortSignal;
 }
 
+/** The user's end of a shell. The two calls take turns, and `settled` comes first. */
+export interface ShellLink {
+  /**
+   * Resolves when the driver waits for a line, or to the record when the run has ended. Aborting `interrupt` ends the
+   * line that is running.
+   */
+  settled(interrupt?: AbortSignal): Promise<RunRecord | undefined>;
+  /** After a `UsageError` nothing has been sent, and the number is free for another line. */
+  send(input: ShellInput): Promise<void>;
+}
+
 /** A backend as `run-job`, `runJob` and the web page see it. */
 export interface Backend {
   readonly place: Place;
@@ -101,6 +115,8 @@ export interface Backend {
   resume(runId: string, request: LaunchRequest): Promise<void>;
   /** Passes on the events of any run, and resolves to its record when it has ended or `signal` says so. */
   follow(runId: string, observer: Observer, options?: FollowOptions): Promise<RunRecord>;
+  /** Passes on the events of a shell that this process has started, and gives the way to talk to it. */
+  attach(runId: string, observer: Observer): ShellLink;
   /** Resolves to the record once the run has ended, which it may have done by itself. */
   cancel(runId: string): Promise<RunRecord>;
   /** A run whose process or execution has died is reported as failed. Throws a `UsageError` for an unknown id. */
@@ -142,6 +158,7 @@ export function newRecord(backend: BackendName, request: RunRequest, sizing: Siz
       backups,
       envNames,
       reuse: reused?.runId,
+      isShell: request.isShell,
       ...sizing,
       defaultParallelism,
     },

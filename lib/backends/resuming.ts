@@ -34,6 +34,7 @@ export function planResumption(record: RunRecord, request: LaunchRequest, nowMs:
 }
 
 function obstacleTo(record: RunRecord, maxCostUsd = Infinity): string | undefined {
+  if (record.settings.isShell) return 'it is a shell; start another with run-job shell';
   if (record.status === 'succeeded') return 'it has succeeded; see run-job result';
   if (record.status === 'running') return 'it is still running; wait for it with run-job result, or cancel it first';
   if (record.isCleaned) return 'run-job clean has removed its scratch data; start the job again';

@@ -34,6 +34,12 @@ type Flag = keyof typeof FLAGS;
 const COMMON_FLAGS: readonly Flag[] = ['on', 'stack', 'json', 'quiet', 'help', 'version'];
 const LAUNCH_FLAGS: readonly Flag[] = ['detach', 'parallelism', 'memory', 'max-cost', 'task-timeout', 'backups', 'env'];
 const JOB_FLAGS: readonly Flag[] = [...LAUNCH_FLAGS, 'attempts', 'max-result', 'reuse', 'seed'];
+const SHELL_FLAGS: readonly Flag[] = [
+  ...LAUNCH_FLAGS.filter((flag) => flag !== 'detach'),
+  'attempts',
+  'max-result',
+  'seed',
+];
 
 interface Grammar {
   readonly id: 'required' | 'optional' | 'none';
@@ -41,6 +47,7 @@ interface Grammar {
 }
 
 const COMMANDS = {
+  shell: { id: 'none', flags: SHELL_FLAGS },
   list: { id: 'none', flags: [] },
   status: { id: 'required', flags: [] },
   result: { id: 'required', flags: ['allow'] },
@@ -160,6 +167,7 @@ function interpret(
   const command = first as Command;
   const { id, flags: allowed }: Grammar = COMMANDS[command];
   requireFlags(flags, allowed, `run-job ${command}; see run-job --help`);
+  if (command === 'shell') return { command, target: '', args: rest };
   if (id === 'required' && rest.length === 0)
     throw new UsageError(`run-job ${command} needs a run's id; see run-job list`);
   const extra = rest[id === 'none' ? 0 : 1];

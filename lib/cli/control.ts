@@ -26,7 +26,7 @@ export async function cancel(line: CommandLine): Promise<number> {
   const { runId, status } = record;
   if (line.json) printJson(await documentOf(backend, record));
   if (status !== 'cancelled') note(`run ${runId} has ${status} already, so there was nothing to cancel`);
-  else if (!line.quiet)
+  else if (!line.quiet && !record.settings.isShell)
     note(`run ${runId} is cancelled; to carry on from here: ${commandFor('resume', backend, runId)}`);
   return 0;
 }

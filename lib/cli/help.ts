@@ -8,6 +8,7 @@ Usage:
   run-job COMMAND [flags]
 
 Commands:
+  shell [PATH...]             a TypeScript prompt with ctx; most of a job's flags apply
   list                        the runs, newest first
   status ID                   how far a run has come
   result ID [--allow PATH]    wait for a run, print its result, and download its outputs

@@ -11,6 +11,8 @@ async function execute(line: CommandLine): Promise<number> {
   switch (line.command) {
     case 'run':
       return run(line);
+    case 'shell':
+      return (await import('./shell/command.ts')).shell(line);
     case 'list':
     case 'status':
     case 'logs':

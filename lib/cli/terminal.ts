@@ -59,9 +59,14 @@ export class Terminal {
   }
 
   started(runId: string): void {
+    if (!this.flags.quiet) this.screen.print([[`run ${runId}`, 'dim']]);
+    this.showProgress(runId);
+  }
+
+  /** Until `stop`. */
+  showProgress(runId: string): void {
     this.runId = runId;
     if (this.flags.quiet) return;
-    this.screen.print([[`run ${runId}`, 'dim']]);
     this.timer = setInterval(() => this.tick(), FRAME_MS).unref();
     process.once('exit', this.stop);
   }
@@ -69,7 +74,7 @@ export class Terminal {
   /** Takes the cost so far from the run's latest record. */
   progress({ progress, settings, startedAtMs, resumes }: RunRecord): void {
     this.status.cost = costOf(progress.usage, settings.pricing);
-    if (resumes === 0) this.startedAtMs = Math.min(this.startedAtMs, startedAtMs);
+    if (resumes === 0 && !settings.isShell) this.startedAtMs = Math.min(this.startedAtMs, startedAtMs);
   }
 
   event(event: RunEvent): void {

@@ -97,7 +97,7 @@ export interface ModuleFacts {
 export interface Script {
   readonly code: string;
   readonly sourceMap: string;
-  /** The folder that the source map's paths are relative to. */
+  /** The folder that the source map's paths are relative to. It is empty for code that is in no file. */
   readonly folder: string;
   /** By module id. Workers need none. */
   readonly modules: Readonly<Record<string, ModuleFacts>>;

@@ -25,6 +25,10 @@ type Path = readonly string[];
 
 /** Finds functions, classes and objects among the globals and the exports of packages, which are the same in every worker. */
 export class Exports {
+  /** The id of each package or shared module, as often as it has made itself known. */
+  readonly arrivals: string[] = [];
+  /** The namespaces of the user's own modules, by id. Their values are never found by a path. */
+  private readonly modules = new Map<string, unknown>();
   private readonly roots = new Map<string, () => unknown>();
   private readonly paths = new Map<unknown, Path>();
   private readonly unindexed: string[] = [];
@@ -41,6 +45,7 @@ export class Exports {
   }
 
   add(id: string, load: () => unknown): void {
+    this.arrivals.push(id);
     if (this.roots.has(id)) return;
     this.roots.set(id, load);
     this.unindexed.push(id);
@@ -49,6 +54,17 @@ export class Exports {
   pathOf(exported: unknown): Path | undefined {
     for (let id = this.unindexed.shift(); id !== undefined; id = this.unindexed.shift()) this.index(id);
     return this.paths.get(exported);
+  }
+
+  /** Keeps a module that a shell has loaded, for its later imports. */
+  share(id: string, namespace: unknown): void {
+    this.arrivals.push(id);
+    this.modules.set(id, namespace);
+  }
+
+  /** Of a shared module, or of a package. */
+  namespaceOf(id: string): unknown {
+    return this.modules.get(id) ?? this.at([id]);
   }
 
   at([id, ...names]: Path): unknown {

@@ -9,7 +9,7 @@ import type { Captured } from './closure.ts';
 import { PackageLoader } from './packages/loader.ts';
 
 const SCRIPT_NAME = 'kindling-job';
-const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?${SCRIPT_NAME}:(\\d+):(\\d+)\\)?$`);
+const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?(${SCRIPT_NAME}[-\\d]*):(\\d+):(\\d+)\\)?$`);
 /** A frame that was mapped already: by the worker that ran a task, or when an action was called. */
 const MAPPED_FRAME = /^\s+at .* \[\w+\]$/;
 /** Enough frames to get past the engine's and those of `kindling/ml`. */
@@ -31,9 +31,16 @@ export interface DriverCode extends Pick<JobScript, 'run' | 'report' | 'callSite
   };
 }
 
-/** Runs a job's script, and traces positions in it back to the user's files. */
+interface LoadingHooks {
+  loading(): void;
+  loaded(): void;
+}
+
+/** Runs a job's script, and any that a shell adds to it, and traces positions in them back to the user's files. */
 export class JobScript {
-  private map: TraceMap | undefined;
+  /** By their names in a stack. */
+  private readonly scripts = new Map<string, { readonly script: Script; map?: TraceMap }>();
+  private host!: { readonly hooks: LoadingHooks; readonly api: object; readonly globals: object };
   private readonly places = new Map<string, string | undefined>();
 
   constructor(private readonly script: Script) {}
@@ -42,28 +49,42 @@ export class JobScript {
    * Runs the top-level code and returns the default export. `globals` hide the real ones from the job and its
    * packages, and from nothing else in the process.
    */
-  async run(hooks: { loaded(): void }, api: object, globals: Readonly<Record<string, unknown>> = {}): Promise<unknown> {
-    const { code, folder } = this.script;
-    const __filename = join(folder, 'job.js');
+  run(hooks: LoadingHooks, api: object, globals: Readonly<Record<string, unknown>> = {}): Promise<unknown> {
+    this.host = { hooks, api, globals };
+    return this.add(this.script);
+  }
+
+  /** Runs a further script in the same way. The properties of `variables` are variables to it. */
+  async add(script: Script, variables?: object): Promise<unknown> {
+    const { hooks, api, globals } = this.host;
+    const { code } = script;
+    const filename = this.scripts.size === 0 ? SCRIPT_NAME : `${SCRIPT_NAME}-${this.scripts.size}`;
+    this.scripts.set(filename, { script });
+    const __filename = join(this.script.folder, 'job.js');
     const require = createRequire(__filename);
     let job: unknown;
     const scope = {
       ...globals,
       require,
       __filename,
-      __dirname: folder,
+      __dirname: this.script.folder,
       [HOOKS]: {
         ...hooks,
         require: (name: string): unknown => (name === 'kindling' ? api : require(name)),
-        externals: new PackageLoader(this.script.externals),
+        externals: new PackageLoader(script.externals),
         job: (exported: unknown): void => {
           job = exported;
         },
       },
     };
-    const source = `(${Object.keys(scope)}) => async () => { 'use strict';\n${code}\n}`;
-    await runInThisContext(source, { filename: SCRIPT_NAME, lineOffset: -1 })(...Object.values(scope))();
-    hooks.loaded();
+    const opening = `(${Object.keys(scope)}, __variables) => { ${variables ? 'with (__variables) ' : ''}return`;
+    const source = `${opening} async () => { 'use strict';\n${code}\n}; }`;
+    hooks.loading();
+    try {
+      await runInThisContext(source, { filename, lineOffset: -1 })(...Object.values(scope), variables)();
+    } finally {
+      hooks.loaded();
+    }
     return job;
   }
 
@@ -85,8 +106,9 @@ export class JobScript {
   /** The `file:line` in the user's code that led to this call. */
   callSite(): string {
     for (const frame of currentFrames()) {
+      const name = frame.getFileName() ?? '';
       const place =
-        frame.getFileName() === SCRIPT_NAME && this.placeAt(frame.getLineNumber() ?? 0, frame.getColumnNumber() ?? 0);
+        this.scripts.has(name) && this.placeAt(name, frame.getLineNumber() ?? 0, frame.getColumnNumber() ?? 0);
       if (place) return place.slice(0, place.lastIndexOf(':'));
     }
     return '';
@@ -94,20 +116,23 @@ export class JobScript {
 
   private placeOf(frame: string): string | undefined {
     const match = FRAME.exec(frame);
-    return match ? this.placeAt(Number(match[2]), Number(match[3])) : undefined;
+    return match ? this.placeAt(match[2], Number(match[3]), Number(match[4])) : undefined;
   }
 
-  private placeAt(line: number, column: number): string | undefined {
-    const key = `${line}:${column}`;
-    if (!this.places.has(key)) this.places.set(key, line < 1 ? undefined : this.trace(line, column));
+  private placeAt(name: string, line: number, column: number): string | undefined {
+    const key = `${name}:${line}:${column}`;
+    if (!this.places.has(key)) this.places.set(key, line < 1 ? undefined : this.trace(name, line, column));
     return this.places.get(key);
   }
 
-  private trace(line: number, column: number): string | undefined {
-    this.map ??= new TraceMap(this.script.sourceMap);
-    const found = originalPositionFor(this.map, { line, column: column - 1 });
+  private trace(name: string, line: number, column: number): string | undefined {
+    const known = this.scripts.get(name);
+    if (!known) return undefined;
+    const { sourceMap, folder } = known.script;
+    known.map ??= new TraceMap(sourceMap);
+    const found = originalPositionFor(known.map, { line, column: column - 1 });
     if (found.source === null || STAND_IN.test(found.source) || LIBRARY.test(found.source)) return undefined;
-    return `${resolve(this.script.folder, found.source)}:${found.line}:${found.column + 1}`;
+    return `${folder ? resolve(folder, found.source) : found.source}:${found.line}:${found.column + 1}`;
   }
 }
 

@@ -8,6 +8,7 @@ import { TaskLogBudget } from '../runs/task-logs.ts';
 import { addUsage } from '../runs/usage.ts';
 import { blobSize, DamagedData } from '../storage/scratch.ts';
 import { stopAtCostLimit } from './cost-limit.ts';
+import { Interrupted, ignoreInterruption } from './interruption.ts';
 import type { Round } from './ports.ts';
 import type { Session } from './session.ts';
 
@@ -46,6 +47,7 @@ interface RoundRecord extends StageRecord {
   readonly resumes: number;
   /** How much of the run's budget for task logs is spent. */
   readonly logged: number;
+  readonly isInterrupted?: boolean;
 }
 
 type KeptOutcome = Omit<TaskOutcome, 'logs' | 'stats'>;
@@ -136,6 +138,8 @@ export class Rounds {
         return this.round(request, origin, pending, { ...common, step: journal.position, attempts });
       });
       this.logs.spent = round.logged;
+      if (round.isInterrupted)
+        throw new StageError(`stage ${plan.stage} was interrupted`, { cause: new Interrupted() });
       let fatal: Error | undefined;
       for (const { partition, attempt, output, failure, usage } of round.outcomes) {
         this.progress.attempts++;
@@ -182,8 +186,19 @@ export class Rounds {
   ): Promise<RoundRecord> {
     const { journal, ports } = this.session;
     const signature = `${labelOf(summary)}\n${fingerprint}`;
+    const recordOf = (outcomes: readonly KeptOutcome[]): RoundRecord => ({
+      origin,
+      ordinal,
+      resumes: ports.record.resumes,
+      logged: this.logs.spent,
+      outcomes,
+    });
+    // The parameter store's own stages run to their end, since a stage's writes land together or not at all.
+    const line = ordinal >= 0 ? this.session.line : undefined;
     while (!journal.isReplaying) {
-      const outcomes = await ports.sequencer.run(round, (updates) => this.showUpdates(round.stage, updates));
+      if (line?.isInterrupted()) return journal.record(signature, { ...recordOf([]), isInterrupted: true });
+      const running = ports.sequencer.run(round, (updates) => this.showUpdates(round.stage, updates));
+      const outcomes = await (line?.unlessInterrupted(running).catch(ignoreInterruption) ?? running);
       if (!outcomes) continue;
       const { stage } = round;
       for (const outcome of outcomes) {
@@ -193,8 +208,7 @@ export class Rounds {
         journal.report({ kind: 'task', stage, partition, attempt, stats, error });
       }
       const kept = outcomes.map((outcome) => keptOf(outcome, isAwaited(pending, outcome)));
-      const record = { origin, ordinal, resumes: ports.record.resumes, logged: this.logs.spent, outcomes: kept };
-      return journal.record(signature, record, { key });
+      return journal.record(signature, recordOf(kept), { key });
     }
     return journal.replay(signature);
   }
@@ -234,7 +248,7 @@ function nextAttempts(pending: ReadonlyMap<number, number>, hasAnySucceeded: boo
 
 function stageError(task: string, attempts: number, failure: TaskFailure): StageError {
   const frames = taskFrames(failure);
-  const place = /([^\\/(]+:\d+):\d+\)? \[task\]$/.exec(frames[0] ?? '')?.[1];
+  const place = /(?:^ +at |[\\/(])([^\\/(]+:\d+):\d+\)? \[task\]$/.exec(frames[0] ?? '')?.[1];
   const details = [place && ` at ${place}`, attempts > 1 && ` after ${attempts} attempts`].filter(Boolean).join('');
   const error = new StageError(`${task} failed${details}: ${failure.message}`);
   error.stack = [`${error.name}: ${error.message}`, ...frames].join('\n');

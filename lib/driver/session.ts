@@ -10,8 +10,9 @@ import { type DriverCode, JobScript } from '../closures/script.ts';
 import { Codec } from '../codec/codec.ts';
 import type { RunEventBody } from '../runs/events.ts';
 import type { RunSettings } from '../runs/record.ts';
-import type { Scratch } from '../storage/scratch.ts';
+import type { Blob, Scratch } from '../storage/scratch.ts';
 import { isEngineFault } from '../storage/scratch.ts';
+import { Interruptible } from './interruption.ts';
 import { recordedClock } from './journal/clock.ts';
 import { Journal } from './journal/journal.ts';
 import type { DriverPorts } from './ports.ts';
@@ -39,6 +40,10 @@ export class Session {
   readonly sendingCodec: Codec;
   /** The job's `Math.random`. */
   readonly random: Random;
+  /** The scripts that workers must run after the job's own. */
+  readonly additions: Blob[] = [];
+  /** The shell's line that is running. */
+  line: Interruptible | undefined;
   private readonly seeds: Random;
   private readonly warned = new Set<string>();
   private lastId = 0;
@@ -122,11 +127,16 @@ export class Session {
     this.script.live?.requireDriver();
     if (isOutsideReplay())
       throw new Error('an action or parameter call cannot run inside ctx.once; call it before or after');
+    const isDropped = Interruptible.current()?.admit();
     return new Promise((resolve, reject) => {
+      const run = async (): Promise<void> => {
+        if (this.isHalted) await new Promise<never>(() => {});
+        if (!isDropped?.()) resolve(await operation());
+      };
       // The job's own reactions run before the next operation starts, so that a replay interleaves them the same way.
       this.queue = this.queue
-        .then(() => (this.isHalted ? new Promise<never>(() => {}) : operation()))
-        .then(resolve, (error: unknown) => (isEngineFault(error) ? this.abort(error) : reject(error)))
+        .then(run)
+        .catch((error: unknown) => (isEngineFault(error) ? this.abort(error) : reject(error)))
         .then(() => setImmediate());
     });
   }
@@ -179,7 +189,10 @@ export class Session {
       throw new TypeError(`ctx.once takes a function, not ${show(f)}; write ctx.once(() => …)`);
     const site = this.script.callSite();
     return this.enqueue(async () => {
-      const perform = async (): Promise<Uint8Array> => this.codec.encode(await outsideReplay.run(true, f));
+      const perform = async (): Promise<Uint8Array> => {
+        const work = outsideReplay.run(true, f);
+        return this.codec.encode(await (this.line?.unlessInterrupted(work) ?? work));
+      };
       const bytes = await this.journal.step(`ctx.once at ${site}`, perform, { isKept: true });
       await this.journal.flush();
       return this.codec.decode<T>(bytes);

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import type { Meaning } from '../closures/bundle.ts';
 import { type Call, type Captured, HANDLE, type Handle, type HandleFacts } from '../closures/closure.ts';
 import type { Codec } from '../codec/codec.ts';
@@ -38,6 +39,10 @@ export class DriverBroadcast<T> implements Broadcast<T>, Handle {
   [HANDLE](): HandleFacts {
     return { kind: 'broadcast', id: this.id, contents: this.meaning };
   }
+
+  [inspect.custom](): object {
+    return { value: this.value };
+  }
 }
 
 export class DriverAccumulator<T> implements Accumulator<T>, Handle {
@@ -58,6 +63,10 @@ export class DriverAccumulator<T> implements Accumulator<T>, Handle {
 
   [HANDLE](): HandleFacts {
     return { kind: 'accumulator', id: this.id, state: this.combine };
+  }
+
+  [inspect.custom](): object {
+    return { value: this.value };
   }
 }
 

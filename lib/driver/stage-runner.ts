@@ -99,6 +99,7 @@ export class StageRunner {
       action: builder.action(action),
       classes: call.classes && builder.closure(call.classes),
       imports: call.imports,
+      ...(this.session.additions.length > 0 && { additions: [...this.session.additions] }),
       broadcasts: await storeBroadcasts(this.session, builder.handles.keys()),
       accumulators: accumulatorsAmong(builder.handles.keys()).map(({ id }) => id),
       isSilent,

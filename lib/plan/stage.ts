@@ -130,6 +130,8 @@ export interface StagePlan {
   readonly classes?: Closure;
   /** The `import()` expressions that the driver has run. */
   readonly imports: readonly string[];
+  /** The scripts that a shell has added to the job's, in order. Each is an encoded `Script`. */
+  readonly additions?: readonly Blob[];
   readonly broadcasts: readonly (readonly [id: number, value: Blob])[];
   /** The ids of its accumulators. */
   readonly accumulators: readonly number[];

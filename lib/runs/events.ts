@@ -48,7 +48,24 @@ interface TaskAddress {
   readonly attempt: number;
 }
 
+/** How a shell's line ended. The shell now waits for the next. */
+export interface LineEnd {
+  readonly line: number;
+  readonly status: 'succeeded' | 'failed' | 'interrupted';
+  /** Its last expression gave a promise. */
+  readonly isPromise?: boolean;
+  /** Its value is one that a job could return, unlike an RDD or a function. */
+  readonly isData?: boolean;
+  /** The variables that it got as far as declaring. */
+  readonly declared: readonly string[];
+  /** The ids of the modules and packages that its imports have run. */
+  readonly loaded: readonly string[];
+  /** The names that may follow each of its variables, such as `ctx` and `ctx.ps`, and a dot. */
+  readonly members: Readonly<Record<string, readonly string[]>>;
+}
+
 export type RunEventBody =
+  | ({ readonly kind: 'line-end' } & LineEnd)
   | ({ readonly kind: 'log' } & LogLine)
   | ({ readonly kind: 'task-log' } & TaskAddress & LogLine)
   | ({ readonly kind: 'task-progress' } & TaskAddress & TaskProgress)

@@ -44,6 +44,8 @@ export interface RunSettings {
   readonly envNames: readonly string[];
   /** The id of the run whose finished stages this one takes over. */
   readonly reuse?: string;
+  /** It has no job, and runs the lines that are sent to it. */
+  readonly isShell?: boolean;
 }
 
 /** The settings that `resume` may change. */

@@ -7,7 +7,7 @@ import { Warnings } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
 import { holdsPerWorkerValue } from '../closures/per-worker.ts';
 import type { HandleReviver } from '../closures/revive/revive.ts';
-import { Codec } from '../codec/codec.ts';
+import { Codec, plainCodec } from '../codec/codec.ts';
 import type { HandleState } from '../parameters/shards/protocol.ts';
 import type { ParameterTable } from '../parameters/shards/table.ts';
 import { TaskParameters } from '../parameters/task/task-parameters.ts';
@@ -19,7 +19,7 @@ import type { TaskStats } from '../runs/events.ts';
 import { type GlobalHandlers, scopedHandlers, takeOverGlobals } from '../runs/globals.ts';
 import type { RunSettings } from '../runs/record.ts';
 import type { Meter } from '../runs/usage.ts';
-import type { Scratch } from '../storage/scratch.ts';
+import type { Blob, Scratch } from '../storage/scratch.ts';
 import { DamagedData } from '../storage/scratch.ts';
 import { SpillFolder } from '../storage/spool.ts';
 import { runAction } from './actions.ts';
@@ -73,6 +73,7 @@ export class TaskWorker {
   private readonly parameters: WorkerParameters;
   private readonly strayErrors: StrayErrors;
   private loaded: Promise<unknown> | undefined;
+  private additionsRun = 0;
   /** A job that keeps a timer or a connection open on purpose is waited for once, and not after every task. */
   private graceMs = GRACE_MS;
 
@@ -130,6 +131,7 @@ export class TaskWorker {
     try {
       output = await this.strayErrors.watch(name, async () => {
         await this.load();
+        if (plan.additions) await this.strayErrors.topLevel(() => this.catchUp(plan.additions));
         if (plan.imports.length > 0) await this.strayErrors.topLevel(() => code.import(plan.imports));
         activeBefore = activeWork();
         this.reporter = reporter;
@@ -184,6 +186,17 @@ export class TaskWorker {
   /** Frees what the worker has cached. It is for a process that goes on to serve other runs. */
   close(): void {
     this.memory.clear();
+  }
+
+  /** Runs those of a shell's scripts that this worker has not run yet. */
+  private async catchUp(additions: readonly Blob[] = []): Promise<void> {
+    const { code, scratch } = this.ports;
+    for (const bytes of await scratch.getAll(additions.slice(this.additionsRun))) {
+      const run = await code.prepare?.(plainCodec.decode(bytes));
+      // One that throws fails this attempt, and must not fail every later line's.
+      this.additionsRun++;
+      await run?.();
+    }
   }
 
   private async execute(

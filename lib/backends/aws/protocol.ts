@@ -112,6 +112,8 @@ export interface DriveState {
   readonly usage?: Partial<Usage>;
   /** Since when Lambda has accepted no task. */
   readonly starvedSinceMs?: number;
+  /** In a shell, the last line that this execution may take, and whether the user has interrupted it. */
+  readonly line?: { readonly number: number; readonly isInterrupted?: boolean };
   readonly next?: 'stage' | 'drive' | 'continue' | 'succeed' | 'fail';
   readonly round?: LauncherRound;
   /** The Map's items: the launchers that have something to do. */

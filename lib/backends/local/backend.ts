@@ -19,6 +19,7 @@ import {
   type Observer,
   type Place,
   type RunRequest,
+  type ShellLink,
   type Sizing,
 } from '../backend.ts';
 import { pollRun } from '../polling.ts';
@@ -28,6 +29,7 @@ import { type ClaimedRun, drive, startDriverThread } from './drive.ts';
 import { readEvents } from './event-file.ts';
 import { linkReusedRun } from './reused-run.ts';
 import { kindlingHome, listRunIds, RunFolder, WORKING_FILES } from './run-folder.ts';
+import { linkShell } from './shell-link.ts';
 
 const MIB = 2 ** 20;
 const CANCEL_WAIT_MS = 30_000;
@@ -97,6 +99,11 @@ export class LocalBackend implements Backend {
       observer,
       options,
     );
+  }
+
+  attach(runId: string, observer: Observer): ShellLink {
+    const { thread } = this.claimed.get(runId) as ClaimedRun;
+    return linkShell(thread, observer, (watcher) => this.follow(runId, watcher));
   }
 
   async cancel(runId: string): Promise<RunRecord> {

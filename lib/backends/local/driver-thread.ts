@@ -30,27 +30,31 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
   const observe = (event: RunEvent): void => {
     estimate.observe(event);
     events.push(event);
-    if (event.kind === 'log') send();
+    if (event.kind === 'log' || event.kind === 'line-end') send();
   };
   const scratch = folder.openScratch(meter);
-  const driver = new JobRunner({
-    record,
-    script: bundle.driver,
-    scratch,
-    journal: new JournalFile(folder, record.resumes),
-    reusedJournal: record.settings.reuse ? reusedJournal(folder, record.settings.reuse) : undefined,
-    table: new LocalTable(meter),
-    // Stopping a local run stops its driver.
-    shelf: { folder: join(home, 'models'), isRunning: async () => true },
-    sequencer: pool,
-    meter,
-    observe,
-  });
+  const shell = record.settings.isShell ? (await import('./shell-inbox.ts')).shellOn(port) : undefined;
+  const driver = new JobRunner(
+    {
+      record,
+      script: bundle.driver,
+      scratch,
+      journal: new JournalFile(folder, record.resumes),
+      reusedJournal: record.settings.reuse ? reusedJournal(folder, record.settings.reuse) : undefined,
+      table: new LocalTable(meter),
+      // Stopping a local run stops its driver.
+      shelf: { folder: join(home, 'models'), isRunning: async () => true },
+      sequencer: pool,
+      meter,
+      observe,
+    },
+    shell,
+  );
   pool.onWarning = (text) => driver.journal.report({ kind: 'warning', text });
-  // The only later message asks for a stop. Waiting for it must not keep the thread alive.
-  port.once('message', () => driver.fail(new Error('the run was cancelled'))).unref();
+  // Waiting for a request to stop must not keep the thread alive.
+  port.on('message', (message) => message === 'stop' && driver.fail(new Error('the run was cancelled'))).unref();
   setInterval(() => events.length > 0 && send(), BATCH_MS).unref();
-  process.once('beforeExit', () => driver.fail(new Error('the job awaits a promise that can never settle')));
+  process.on('beforeExit', () => driver.onStuck());
   send(
     await driver.run().catch((error: unknown): Ending => ({ status: 'failed', error: plainReport(messageOf(error)) })),
   );

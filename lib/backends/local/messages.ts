@@ -3,6 +3,7 @@ import type { Bundle, Script } from '../../closures/bundle.ts';
 import type { Attempt, TaskOutcome, TaskUpdate } from '../../plan/stage.ts';
 import type { RunEvent } from '../../runs/events.ts';
 import type { Progress, RunRecord } from '../../runs/record.ts';
+import type { ShellInput } from '../../shell/input.ts';
 
 /** A local run is three kinds of thread: the caller's, the driver's, and one for each running task. */
 
@@ -16,6 +17,13 @@ export interface ToDriver {
   readonly home: string;
   readonly record: RunRecord;
   readonly bundle: Bundle;
+}
+
+/** A shell's next line. */
+export interface ToShell {
+  readonly input: ShellInput;
+  /** Shared memory, which a driver in a loop can still read. Its one number becomes 1 when the line is interrupted. */
+  readonly interrupted: Int32Array;
 }
 
 export interface FromDriver {

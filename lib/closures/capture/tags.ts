@@ -1,4 +1,4 @@
-import { type Binding, lostAssignment, type Script, type Site } from '../bundle.ts';
+import { type Binding, lostAssignment, type Meaning, type ModuleFacts, type Script, type Site } from '../bundle.ts';
 import { Classes } from '../classes.ts';
 import type { Callable, Privates, Reader } from '../closure.ts';
 import { Exports } from '../exports.ts';
@@ -37,8 +37,8 @@ export class Tags {
   /** The `import()` expressions that have run, which workers must run as well. */
   readonly imports = new Set<string>();
   readonly topLevel: TopLevel;
-  readonly packages: NonNullable<Script['packages']>;
-  private readonly modules: Script['modules'];
+  readonly packages: Record<string, Meaning> = {};
+  private readonly modules: Record<string, ModuleFacts> = {};
   private readonly sentPackages = new Set<string>();
   private readonly ids = new WeakMap<object, number>();
   private isLoaded = false;
@@ -68,6 +68,9 @@ export class Tags {
       this.declaredClasses.push(owner);
     },
     module: (id: string, bindings: number, read: Reader): void => this.topLevel.add(id, bindings, read),
+    loading: (): void => {
+      this.isLoaded = false;
+    },
     loaded: (): void => {
       this.isLoaded = true;
       this.topLevel.survey();
@@ -81,19 +84,26 @@ export class Tags {
       return namespace;
     },
     package: (id: string, load: () => unknown): void => this.exports.add(id, load),
+    share: (id: string, namespace: unknown): void => this.exports.share(id, namespace),
+    shared: (id: string): unknown => this.exports.namespaceOf(id),
   };
 
   constructor(
-    { modules, packages = {} }: Script,
+    script: Script,
     globals: Readonly<Record<string, unknown>>,
     private readonly isOutsideReplay: () => boolean,
     private readonly nextId: () => number,
   ) {
-    this.modules = modules;
-    this.packages = packages;
+    this.learn(script);
     this.exports = new Exports(globals);
     this.classes = new Classes(this.exports);
     this.topLevel = new TopLevel(this.classes);
+  }
+
+  /** Takes in what the bundler knows of a script that is about to run. */
+  learn({ modules, packages }: Script): void {
+    Object.assign(this.modules, modules);
+    Object.assign(this.packages, packages);
   }
 
   tagOf(value: unknown): FunctionTag | undefined {

@@ -37,13 +37,14 @@ const COMMONJS_VARIABLES = ['exports', 'module'];
 
 /**
  * Finds every function and class with its free variables. Imports from `packages` are not among those: a worker's
- * copy of the module has the same imports.
+ * copy of the module has the same imports. `outerNames` are variables that it does not declare, and that are no globals.
  */
 export function analyzeModule(
   id: string,
   { program, parents }: ParsedModule,
   packages: ReadonlySet<string>,
   lineAt: (offset: number) => number,
+  outerNames?: ReadonlySet<string>,
 ): Analysis {
   const scopes = analyze(program, { ecmaVersion: 2025, sourceType: 'module' });
   const moduleScope = scopes.acquire(program, true) as Scope;
@@ -62,7 +63,9 @@ export function analyzeModule(
       const { resolved } = reference;
       const node = reference.identifier as Located<ES.Identifier>;
       const binding = bindingOf.get(resolved ?? node.name);
-      const isFree = resolved ? resolved.defs.length > 0 && !isFromPackage(resolved) : binding !== undefined;
+      const isFree = resolved
+        ? resolved.defs.length > 0 && !isFromPackage(resolved)
+        : binding !== undefined || outerNames?.has(node.name);
       return isFree ? [{ name: node.name, node, isWrite: reference.isWrite(), binding }] : [];
     });
 

@@ -24,15 +24,32 @@ export async function bundleJob(file: string): Promise<Bundle> {
     throw new UsageError(`${file} is not a job file; the job comes first and ends in ${JOB_EXTENSIONS.join(', ')}`);
   }
   try {
-    const entry = realpathSync(file);
-    const externals = new Externals(dirname(entry));
-    for (;;) {
-      const bundle = await new JobBundler(entry, externals).bundle();
-      if (bundle) return bundle;
-    }
+    return await bundleEntry(realpathSync(file));
   } catch (error) {
     throw explain(error, file);
   }
+}
+
+/** Lets a shell bundle an import in the way of a job. */
+export interface BundleExtension {
+  /** Of the entry, which is in no file. */
+  readonly source: string;
+  /** It comes before the bundler's own. */
+  readonly plugin: Plugin;
+  /** Statements to add to a converted module. */
+  epilogue(id: string, path: string, module: ConvertedModule): string;
+}
+
+export async function bundleEntry(entry: string, extension?: BundleExtension): Promise<Bundle> {
+  const externals = new Externals(dirname(entry));
+  for (;;) {
+    const bundle = await new JobBundler(entry, externals, extension).bundle();
+    if (bundle) return bundle;
+  }
+}
+
+export function moduleId(folder: string, path: string): string {
+  return path === LIBRARY_PATH ? LIBRARY_ID : relative(folder, path).replaceAll(sep, '/');
 }
 
 function explain(error: unknown, file: string): unknown {
@@ -62,6 +79,7 @@ class JobBundler {
   constructor(
     private readonly entry: string,
     private readonly externals: Externals,
+    private readonly extension?: BundleExtension,
   ) {
     this.folder = dirname(entry);
   }
@@ -109,7 +127,7 @@ class JobBundler {
       logLevel: 'silent',
       define: { 'import.meta.url': JSON.stringify(pathToFileURL(this.entry).href) },
       supported: { 'import-meta': false },
-      plugins: [this.plugin(side)],
+      plugins: [...(this.extension ? [this.extension.plugin] : []), this.plugin(side)],
     });
     const [sourceMap, code] = outputFiles.map((output) => output.text);
     return [{ code, sourceMap, folder: this.folder, modules: {} }, metafile];
@@ -133,7 +151,9 @@ class JobBundler {
             return (await this.externals.rejects(path)) ? { contents: '', loader: 'js' } : undefined;
           if (path.endsWith('.node')) return undefined;
           try {
-            return { contents: (await this.convert(path, bundler))[side], loader: 'js' };
+            const module = await this.convert(path, bundler);
+            const epilogue = this.extension?.epilogue(this.idOf(path), path, module);
+            return { contents: epilogue ? `${module[side]}\n${epilogue}` : module[side], loader: 'js' };
           } catch (error) {
             const { errors } = error as Partial<BuildFailure>;
             if (errors) return { errors };
@@ -145,7 +165,7 @@ class JobBundler {
   }
 
   private idOf(path: string): string {
-    return path === LIBRARY_PATH ? LIBRARY_ID : relative(this.folder, path).replaceAll(sep, '/');
+    return moduleId(this.folder, path);
   }
 
   private convert(path: string, bundler: PluginBuild): Promise<ConvertedModule> {
@@ -157,6 +177,7 @@ class JobBundler {
         path,
         id,
         shownAs: path,
+        source: path === this.entry ? this.extension?.source : undefined,
         packageOf: async (specifier, kind) => {
           if (specifier === 'kindling' || isBuiltin(specifier))
             return specifier.replace(/^(?!node:|kindling)/, 'node:');

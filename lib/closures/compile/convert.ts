@@ -24,6 +24,8 @@ export interface ModuleToConvert {
   readonly path: string;
   readonly id: string;
   readonly shownAs: string;
+  /** For a module that is in no file. */
+  readonly source?: string;
   /** The package's id when an import leads to code that is not converted. */
   packageOf(specifier: string, kind: ImportKind): Promise<string | undefined>;
 }
@@ -34,7 +36,7 @@ function loaderFor(path: string): Loader {
   return extension.endsWith('ts') ? 'ts' : 'js';
 }
 
-function lineFinder(code: string, sourceMap: string): (offset: number) => number {
+export function lineFinder(code: string, sourceMap: string): (offset: number) => number {
   const map = new TraceMap(sourceMap);
   const starts = [0, ...Array.from(code.matchAll(/\n/g), (match) => match.index + 1)];
   return (offset) => {
@@ -52,10 +54,16 @@ function withSourceMap({ code, mappings }: Rewritten, strippedMap: string): stri
 }
 
 /** Strips a module's types and converts its closures, once for the driver and once for workers. */
-export async function convertModule({ path, id, shownAs, packageOf }: ModuleToConvert): Promise<ConvertedModule> {
+export async function convertModule({
+  path,
+  id,
+  shownAs,
+  source: text,
+  packageOf,
+}: ModuleToConvert): Promise<ConvertedModule> {
   const file = JSON.stringify(path);
   const folder = JSON.stringify(dirname(path));
-  const { code, map } = await transform((await readFile(path, 'utf8')).replace(/^#!/, '//'), {
+  const { code, map } = await transform((text ?? (await readFile(path, 'utf8'))).replace(/^#!/, '//'), {
     loader: loaderFor(path),
     target: TARGET,
     sourcefile: path,

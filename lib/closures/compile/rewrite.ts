@@ -146,13 +146,12 @@ export function rewriteForWorker({ id, file, code, analysis, lazyImports, packag
   const factories: Part[] = [];
   analysis.sites.forEach((site, at) => {
     const { name, className, tiedBy } = site.facts;
-    const address = `${JSON.stringify(id)}, ${at}, ${JSON.stringify(name)}`;
     if (isClass(site.node as ES.Node)) {
       const names = [id, name, className].map((part) => String(JSON.stringify(part)));
       source.appendLeft(...classNotice(site.node as ES.Class, 'class', names.join(', ')));
     }
     if (className) guardAssignments(source, site, file);
-    else if (!tiedBy) factories.push(factory(code, site, address, file));
+    else if (!tiedBy) factories.push(factory(code, site, addressOf(id, site, at), file));
   });
   // The driver's values replace the worker's own, so constants must accept assignment.
   for (const statement of analysis.program.body) {
@@ -170,6 +169,18 @@ export function rewriteForWorker({ id, file, code, analysis, lazyImports, packag
     (found) => `${HOOKS}.import(() => import(${JSON.stringify(found.specifier)}), ${lazyImportLabel(id, found)});`,
   );
   return combine([{ text: source, start: MODULE_START }, ...factories], [packageNotices, ...loaders].join('\n'));
+}
+
+/** For code that runs in the driver alone: workers get the means to rebuild its functions, and nothing else. */
+export function factoriesOf({ id, file, code, analysis }: ModuleSource): Rewritten {
+  const parts = analysis.sites.flatMap((site, at) =>
+    site.facts.tiedBy ? [] : factory(code, site, addressOf(id, site, at), file),
+  );
+  return parts.length > 0 ? combine(parts, '') : { code: '', mappings: [] };
+}
+
+function addressOf(id: string, { facts }: FoundSite, at: number): string {
+  return `${JSON.stringify(id)}, ${at}, ${JSON.stringify(facts.name)}`;
 }
 
 /** The driver refuses the assignments that it can tell a task will reach. These guards catch the others. */

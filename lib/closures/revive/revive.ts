@@ -50,11 +50,16 @@ export class Factories {
     rebuiltClass: (type: Callable, privates: Privates): void => this.classes.add(this.localClassKey, type, privates),
     module: (id: string, bindings: number, read: Reader, write: Writer): void =>
       this.topLevel.add(id, bindings, read, write),
+    loading: (): void => {
+      this.isLoaded = false;
+    },
     loaded: (): void => {
       this.isLoaded = true;
       this.topLevel.survey();
     },
     package: (id: string, load: () => unknown): void => this.exports.add(id, load),
+    share: (id: string, namespace: unknown): void => this.exports.share(id, namespace),
+    shared: (id: string): unknown => this.exports.namespaceOf(id),
     import: (load: () => Promise<unknown>, label: string, packageId: string | undefined): unknown =>
       this.loaders.set(label, async () => {
         const namespace = await load();

@@ -119,6 +119,17 @@ export class Journal {
     }
   }
 
+  /** The result of the next step to be replayed, if that has this signature. */
+  peek<T>(signature: string): T | undefined {
+    const next = this.recorded.at(-1);
+    return next?.signature === signature ? outcomeOf(next) : undefined;
+  }
+
+  /** For a point that no earlier driver got past: whatever is emitted from here on is news. */
+  stopRepeatingEvents(): void {
+    this.eventsToSkip = 0;
+  }
+
   /** A step whose result is at hand. */
   record<T>(signature: string, value: T, options?: StepOptions): T {
     this.add({ signature, value: plainCodec.encode(value), ...options });

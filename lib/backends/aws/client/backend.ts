@@ -1,5 +1,6 @@
 import { mapConcurrently } from '../../../base/concurrency.ts';
 import { messageOf, UsageError } from '../../../base/errors.ts';
+import type { Script } from '../../../closures/bundle.ts';
 import { asBuffer } from '../../../codec/bytes.ts';
 import { type BackendName, plainReport, type RunRecord } from '../../../runs/record.ts';
 import {
@@ -11,8 +12,9 @@ import {
   type Observer,
   type Place,
   type RunRequest,
+  type ShellLink,
 } from '../../backend.ts';
-import { pollRun } from '../../polling.ts';
+import { type PolledRun, pollRun } from '../../polling.ts';
 import { planResumption, resumedElsewhere } from '../../resuming.ts';
 import {
   DAY_MS,
@@ -22,15 +24,18 @@ import {
   type StackDescription,
   scratchFolder,
 } from '../layout.ts';
+import type { Platform } from '../packages/platform.ts';
 import { shipPackages } from '../packages/ship.ts';
+import type { PackageTree } from '../packages/tree.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import { Services, SIDES } from '../services/services.ts';
 import { Consent } from './consent.ts';
 import { keepingContact } from './contact.ts';
 import { downloadOutputs } from './download.ts';
-import { Executions } from './executions.ts';
+import { Executions, type Opening } from './executions.ts';
 import { functionPlatform } from './function-platform.ts';
-import { connectionFor, findStack, readCapacity, sizeRun, sizingFor } from './stack.ts';
+import { AwsShellLink } from './shell-link.ts';
+import { type Capacity, connectionFor, findStack, readCapacity, sizeRun, sizingFor } from './stack.ts';
 import { uploadArguments } from './upload.ts';
 
 /** DescribeExecution has a small quota, so the execution is checked far less often than the record. */
@@ -66,8 +71,7 @@ export class AwsBackend implements Backend {
       );
     const [bundle, capacity] = await Promise.all([request.bundle, readCapacity(place.on, stack)]);
     const sizing = sizingFor(place.on, capacity, request);
-    const destination = { ...capacity, platform: () => functionPlatform(place.on, stack, capacity) };
-    const packages = await shipPackages(bundle.driver, destination, services);
+    const packages = await this.ship(bundle.driver, capacity);
     const uploads = await uploadArguments(request.args, services.s3, stack.bucket);
     const base = newRecord(place.on, request, sizing, Date.now());
     const { runId, startedAtMs, settings } = base;
@@ -75,10 +79,10 @@ export class AwsBackend implements Backend {
     await Promise.all(
       SIDES.map((side) => services.writeKit(side, { run, script: bundle[side], uploads, packages, env: request.env })),
     );
-    const record = { ...base, execution: firstExecution(runId, 0), launchedAtMs: Date.now() };
+    const record = { ...base, execution: firstExecution(runId, 0), launchedAtMs: Date.now(), idle: undefined };
     new Consent(runId).noteRequest([...request.args, ...Object.values(request.env)], bundle.driver.code);
     await services.records.create(record);
-    await this.launch(record, async () => {});
+    await this.launch(record, async () => {}, request.isShell ? { line: { number: 0 } } : {});
     return runId;
   }
 
@@ -112,20 +116,20 @@ export class AwsBackend implements Backend {
   }
 
   async follow(runId: string, observer: Observer, options: FollowOptions = {}): Promise<RunRecord> {
-    const { s3, bucket, records } = this.services;
+    const { s3, bucket } = this.services;
     this.attended.add(runId);
-    const attend = <T>(request: () => Promise<T>): Promise<T> => this.attending(runId, request, options.signal);
-    const record = async (poll: number): Promise<RunRecord> => {
-      const stored = await records.get(runId);
-      return (poll + 1) % POLLS_PER_CHECK === 0 ? this.settleIfDead(stored) : stored;
-    };
-    const last = await pollRun(
-      { record: (poll) => attend(() => record(poll)), events: (cursor) => attend(() => this.events(runId, cursor)) },
-      observer,
-      options,
-    );
+    const last = await pollRun(this.polled(runId, options.signal), observer, options);
     if (options.leavesOutput) return last;
-    return attend(() => downloadOutputs(s3, bucket, last, new Consent(runId, options.allowedPaths)));
+    const consent = new Consent(runId, options.allowedPaths);
+    return this.attending(runId, () => downloadOutputs(s3, bucket, last, consent), options.signal);
+  }
+
+  attach(runId: string, observer: Observer): ShellLink {
+    const { services, executions } = this;
+    const launch = (record: AwsRecord, opening: Opening): Promise<void> => this.launch(record, async () => {}, opening);
+    const ship = async (script: Script): Promise<PackageTree | undefined> =>
+      this.ship(script, await readCapacity(this.place.on, this.stack));
+    return new AwsShellLink(runId, observer, { services, executions, launch, ship, polled: this.polled(runId) });
   }
 
   /** The record decides: a task that is still running may store its outcome, and no Drive will take it in. */
@@ -166,10 +170,10 @@ export class AwsBackend implements Backend {
   }
 
   /** Starts the execution of a run whose record says that it is running, or else corrects the record. */
-  private async launch(record: AwsRecord, prepare: () => Promise<unknown>): Promise<void> {
+  private async launch(record: AwsRecord, prepare: () => Promise<unknown>, opening: Opening = {}): Promise<void> {
     try {
       await prepare();
-      await this.executions.start(record, this.services.meter.take());
+      await this.executions.start(record, { ...opening, usage: this.services.meter.take() });
     } catch (error) {
       // The execution may have begun all the same, and only the record can stop it.
       const message = `the run's execution could not be started: ${messageOf(error)}`;
@@ -177,6 +181,22 @@ export class AwsBackend implements Backend {
       throw error;
     }
     this.attended.add(record.runId);
+  }
+
+  private ship(script: Script, capacity: Capacity): Promise<PackageTree | undefined> {
+    const platform = (): Promise<Platform> => functionPlatform(this.place.on, this.stack, capacity);
+    return shipPackages(script, { ...capacity, platform }, this.services);
+  }
+
+  private polled(runId: string, signal?: AbortSignal): PolledRun<AwsRecord> {
+    const record = async (poll: number): Promise<AwsRecord> => {
+      const stored = await this.services.records.get(runId);
+      return (poll + 1) % POLLS_PER_CHECK === 0 ? this.settleIfDead(stored) : stored;
+    };
+    return {
+      record: (poll) => this.attending(runId, () => record(poll), signal),
+      events: (cursor) => this.attending(runId, () => this.events(runId, cursor), signal),
+    };
   }
 
   private attending<T>(runId: string, request: () => Promise<T>, signal?: AbortSignal): Promise<T> {

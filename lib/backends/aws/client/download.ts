@@ -99,17 +99,11 @@ async function install(s3: Storage, output: Output): Promise<void> {
 }
 
 /**
- * Brings what an ended run saved to local paths onto this machine, each output once, and leaves the copy in S3.
- * When something cannot be put in place, the record that is returned shows the run as failed, with the reason.
+ * Brings what a run has saved to local paths onto this machine, each output once, and leaves the copy in S3. Resolves
+ * to the reason for each that cannot be put in place.
  */
-export async function downloadOutputs(
-  s3: Storage,
-  bucket: string,
-  record: RunRecord,
-  consent: Consent,
-): Promise<RunRecord> {
-  if (record.status === 'running') return record;
-  const changes = localChanges(runFolder(bucket, record.runId));
+export async function downloadSaved(s3: Storage, bucket: string, runId: string, consent: Consent): Promise<string[]> {
+  const changes = localChanges(runFolder(bucket, runId));
   const objects = await s3.list(changes.root);
   const faults: string[] = [];
   for (const output of outputsOf(objects, changes)) {
@@ -125,6 +119,18 @@ export async function downloadOutputs(
       faults.push(`${messageOf(error)}\nThe run's output is kept at ${changes.saved}${path}.`);
     }
   }
+  return faults;
+}
+
+/** For a run that has ended. When something cannot be put in place, the record that is returned shows it as failed. */
+export async function downloadOutputs(
+  s3: Storage,
+  bucket: string,
+  record: RunRecord,
+  consent: Consent,
+): Promise<RunRecord> {
+  if (record.status === 'running') return record;
+  const faults = await downloadSaved(s3, bucket, record.runId, consent);
   if (faults.length === 0) return record;
   const next =
     record.status === 'succeeded' ? `Once the way is clear, "run-job result ${record.runId}" downloads it.` : '';

@@ -6,13 +6,16 @@ import {
   StopExecutionCommand,
 } from '@aws-sdk/client-sfn';
 import type { Usage } from '../../../runs/usage.ts';
-import { nextExecution } from '../layout.ts';
+import { DAY_MS, nextExecution, RUN_LIFETIME_DAYS } from '../layout.ts';
 import type { DriveState } from '../protocol.ts';
 import { type Connection, clientConfig, nameOf, withRetries } from '../services/requests.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 
 /** DescribeExecution is eventually consistent, so an execution that has just begun may not be found. */
 const APPEARS_WITHIN_MS = 120_000;
+
+/** What a shell's execution starts with. */
+export type Opening = Pick<DriveState, 'line' | 'pages'>;
 
 /** The Step Functions executions that carry runs. */
 export class Executions {
@@ -26,8 +29,8 @@ export class Executions {
   }
 
   /** `usage` is what setting the run up took. */
-  async start({ runId, resumes, execution }: AwsRecord, usage: Usage): Promise<void> {
-    const input = JSON.stringify({ runId, resumes, execution, history: 0, usage } satisfies DriveState);
+  async start({ runId, resumes, execution }: AwsRecord, more: Opening & { readonly usage: Usage }): Promise<void> {
+    const input = JSON.stringify({ runId, resumes, execution, history: 0, ...more } satisfies DriveState);
     const command = new StartExecutionCommand({ stateMachineArn: this.stateMachineArn, name: execution, input });
     await withRetries('starting the execution', () => this.client.send(command)).catch(
       ignoring('ExecutionAlreadyExists'),
@@ -42,7 +45,14 @@ export class Executions {
   }
 
   /** Why no execution is carrying a run any more, or nothing while one is. */
-  async causeOfDeath({ execution, launchedAtMs }: AwsRecord, nowMs: number): Promise<string | undefined> {
+  async causeOfDeath(
+    { execution, launchedAtMs, idle, startedAtMs }: AwsRecord,
+    nowMs: number,
+  ): Promise<string | undefined> {
+    if (idle)
+      return nowMs > startedAtMs + RUN_LIFETIME_DAYS * DAY_MS
+        ? `the shell is over ${RUN_LIFETIME_DAYS} days old`
+        : undefined;
     let dueAtMs = launchedAtMs;
     // One that succeeded has handed the run to the next, which the record names only after a Drive of its own.
     for (let name = execution; ; name = nextExecution(name)) {

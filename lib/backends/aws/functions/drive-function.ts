@@ -1,8 +1,10 @@
 import { type Ending, JobRunner } from '../../../api/job-runner.ts';
+import type { Script } from '../../../closures/bundle.ts';
 import { Superseded } from '../../../driver/journal/journal.ts';
 import { type Environment, useEnvironment } from '../../../runs/environment.ts';
 import { plainReport } from '../../../runs/record.ts';
 import { addUsage } from '../../../runs/usage.ts';
+import { Shell } from '../../../shell/shell.ts';
 import { describeDriveDeath, describeLauncherDeath, describeMachineFault, STARVED } from '../deaths.ts';
 import { DAY_MS, nextExecution, RUN_LIFETIME_DAYS, runFolder } from '../layout.ts';
 import { PackageInstaller } from '../packages/install.ts';
@@ -10,6 +12,7 @@ import { type DriveEvent, type DriveState, LAUNCHER_RETRIES, refusalIn } from '.
 import { CellTable } from '../services/cell-table.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import type { Services } from '../services/services.ts';
+import { bucketInbox } from './bucket-inbox.ts';
 import { bucketShelf } from './bucket-shelf.ts';
 import { historyAfter } from './history.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
@@ -74,15 +77,18 @@ export class DriveFunction {
       addUsage(progress.usage, { dynamoRequests: 1, dynamoWriteUnits: 1, s3Writes: Number('resultJson' in outcome) });
       return this.end(input, outcome, { progress });
     }
+    const { awaitedLine, ...handBack } = outcome;
+    const { pages } = run.driver.journal;
+    const idle = awaitedLine === undefined ? undefined : { line: awaitedLine, pages, usage };
     // This write is also how Drive learns that the run was cancelled.
-    if (!(await this.update(input, { progress, execution: input.execution })))
+    if (!(await this.update(input, { progress, execution: input.execution, ...(input.line && { idle }) })))
       return { ...identity(input), next: 'fail' };
     this.drivers.keep(input.runId, run);
     return {
       ...identity(input),
-      ...outcome,
+      ...handBack,
       ...(outcome.next === 'continue' && { execution: nextExecution(input.execution), history: 0 }),
-      pages: run.driver.journal.pages,
+      pages,
       usage: addUsage(usage, meter.take()),
       starvedSinceMs,
     };
@@ -95,6 +101,9 @@ export class DriveFunction {
   ): Promise<{ run: WarmDriver; outcome?: HandBack | Ending }> {
     for (let reloads = 0; ; reloads++) {
       const warm = this.drivers.take(input.runId);
+      // An interruption counts as a resume, which shuts out the execution before it. A shell's settings stay as they are.
+      if (warm && input.line && warm.record.resumes < input.resumes)
+        Object.assign(warm.record, { resumes: input.resumes });
       const isUsable = warm?.record.resumes === input.resumes && !warm.driver.journal.hasUncommitted;
       const run = isUsable ? warm : await this.load(input.runId);
       if (run.record.status !== 'running' || run.record.resumes !== input.resumes) return { run };
@@ -115,19 +124,23 @@ export class DriveFunction {
     const [record, kit] = await Promise.all([services.records.get(runId), services.readKit('driver', runId)]);
     const scratch = services.scratch(kit);
     const sequencer = new StepSequencer(services.rounds(runId), record.settings, () => driver.journal.pages);
-    const driver: JobRunner = new JobRunner({
-      record,
-      script: await this.installer.install(kit),
-      scratch,
-      journal: services.journal(runId),
-      reusedJournal: record.settings.reuse ? services.journal(record.settings.reuse) : undefined,
-      table: new CellTable(services.table, record),
-      shelf: bucketShelf(services, record),
-      sequencer,
-      meter: services.meter,
-      // Observers read the journal.
-      observe: () => {},
-    });
+    const install = (script: Script): Promise<Script> => this.installer.installAdded(script, kit.env);
+    const driver: JobRunner = new JobRunner(
+      {
+        record,
+        script: await this.installer.install(kit),
+        scratch,
+        journal: services.journal(runId),
+        reusedJournal: record.settings.reuse ? services.journal(record.settings.reuse) : undefined,
+        table: new CellTable(services.table, record),
+        shelf: bucketShelf(services, record),
+        sequencer,
+        meter: services.meter,
+        // Observers read the journal.
+        observe: () => {},
+      },
+      record.settings.isShell ? new Shell(bucketInbox(services, runId, sequencer), install) : undefined,
+    );
     return { record, env: kit.env, driver, sequencer };
   }
 
@@ -159,13 +172,11 @@ async function advance(run: WarmDriver, input: DriveState, invocation: Invocatio
   if (run.ending && journal.pages !== input.pages) await journal.catchUp();
   const handedBack = run.sequencer.begin(input, invocation);
   run.ending ??= run.driver.runApart();
-  return unlessStuck(Promise.race([handedBack, run.ending]), () =>
-    run.driver.fail(new Error('the job awaits a promise that can never settle')),
-  );
+  return unlessStuck(Promise.race([handedBack, run.ending]), () => run.driver.onStuck());
 }
 
-function identity({ runId, resumes, execution, history }: DriveState): DriveState {
-  return { runId, resumes, execution, history };
+function identity({ runId, resumes, execution, history, line }: DriveState): DriveState {
+  return { runId, resumes, execution, history, line };
 }
 
 function failure(message: string): Ending {

@@ -48,7 +48,7 @@ export function divertWarnings(): void {
 /** Runs `work`, and calls `onStuck` if the process runs out of things to wait for before that has settled. */
 export async function unlessStuck<T>(work: Promise<T>, onStuck: () => void): Promise<T> {
   // Lambda's own listener would end the invocation with no word of the cause.
-  process.removeAllListeners('beforeExit').once('beforeExit', onStuck);
+  process.removeAllListeners('beforeExit').on('beforeExit', onStuck);
   try {
     return await work;
   } finally {

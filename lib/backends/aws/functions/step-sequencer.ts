@@ -11,7 +11,11 @@ import type { Invocation } from './invocation.ts';
 const INLINE_PLAN_BYTES = 12 * 1024;
 
 /** What Drive hands back to the state machine, beyond the run's identity. */
-export type HandBack = Pick<DriveState, 'round' | 'shares'> & Required<Pick<DriveState, 'next'>>;
+export type HandBack = Pick<DriveState, 'round' | 'shares'> &
+  Required<Pick<DriveState, 'next'>> & {
+    /** The line that a shell waits for. */
+    readonly awaitedLine?: number;
+  };
 
 /** Runs rounds by suspending the driver and handing them to the state machine. */
 export class StepSequencer implements Sequencer {
@@ -71,6 +75,16 @@ export class StepSequencer implements Sequencer {
 
   suspend(): Promise<undefined> {
     return this.wait({ next: isHistoryFull(this.input.history) ? 'continue' : 'drive' });
+  }
+
+  /** What this execution was told of a shell's line. */
+  get line(): DriveState['line'] {
+    return this.input.line;
+  }
+
+  /** Ends the execution and not the run. The user's command starts the next, when it has the line. */
+  awaitLine(number: number): Promise<undefined> {
+    return this.wait({ next: 'succeed', awaitedLine: number });
   }
 
   private wait(reply: HandBack): Promise<undefined> {

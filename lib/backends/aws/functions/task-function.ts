@@ -90,7 +90,9 @@ export class TaskFunction {
     const scratch = services.scratch(kit);
     const worker = new TaskWorker({
       settings: kit.run.settings,
-      code: bundledCode(new JobScript(await this.installer.install(kit))),
+      code: bundledCode(new JobScript(await this.installer.install(kit)), (script) =>
+        this.installer.installAdded(script, kit.env),
+      ),
       scratch,
       table: new CellTable(services.table, kit.run),
       spillFolder: this.spillFolder,

@@ -20,6 +20,11 @@ function link(path: string, target: string): void {
   symlinkSync(relative(dirname(path), target), path);
 }
 
+/** A script that a shell adds to its run. It is in no kit, so it says itself what was uploaded for it. */
+export interface AddedScript extends Script {
+  readonly tree?: PackageTree;
+}
+
 /** Puts runs' packages on a function's disk, where they stay for later runs and outlive a process that is killed. */
 export class PackageInstaller {
   /** `onEviction` is told that the packages of earlier runs are gone. */
@@ -37,6 +42,10 @@ export class PackageInstaller {
     if (!existsSync(root)) await this.unpackTree(tree, root);
     const folders = Object.entries(tree.roots).map(([id, place]) => [id, folderOf(root, tree, place)]);
     return { ...script, externals: Object.fromEntries(folders) };
+  }
+
+  installAdded(script: AddedScript, env: RunKit['env']): Promise<Script> {
+    return this.install({ script, packages: script.tree, env });
   }
 
   /** Each package has a `node_modules` of its own with links to its dependencies, so every version is the one installed. */

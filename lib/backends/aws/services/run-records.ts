@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { UsageError } from '../../../base/errors.ts';
 import { isRunId, type RunRecord, requireKnownFormat } from '../../../runs/record.ts';
+import type { DriveState } from '../protocol.ts';
 import { type Item, itemKey, type Table } from './dynamo.ts';
 
 export interface AwsRecord extends RunRecord {
@@ -8,6 +9,8 @@ export interface AwsRecord extends RunRecord {
   readonly execution: string;
   /** When the run was last started or resumed. Its execution begins a moment later. */
   readonly launchedAtMs: number;
+  /** Set while a shell waits for this line, and so has no execution. The rest is for the next one to start with. */
+  readonly idle?: { readonly line: number } & Pick<DriveState, 'pages' | 'usage'>;
 }
 
 const PARTITION = 'runs';

@@ -3,6 +3,7 @@ import { asBuffer } from '../../../codec/bytes.ts';
 import type { Environment } from '../../../runs/environment.ts';
 import type { RunRecord } from '../../../runs/record.ts';
 import { Meter } from '../../../runs/usage.ts';
+import type { ShellInput } from '../../../shell/input.ts';
 import { RoutedStorage } from '../../../storage/routed.ts';
 import { Scratch } from '../../../storage/scratch.ts';
 import type { Storage } from '../../../storage/storage.ts';
@@ -87,6 +88,18 @@ export class Services {
 
   async readKit(side: Side, runId: string): Promise<RunKit> {
     return JSON.parse(asBuffer(await this.s3.read(this.kitPath(side, runId))).toString());
+  }
+
+  writeShellInput(runId: string, input: ShellInput): Promise<void> {
+    return this.s3.write(this.inputPath(runId, input.number), Buffer.from(JSON.stringify(input)));
+  }
+
+  async readShellInput(runId: string, number: number): Promise<ShellInput> {
+    return JSON.parse(asBuffer(await this.s3.read(this.inputPath(runId, number))).toString());
+  }
+
+  private inputPath(runId: string, number: number): string {
+    return `${scratchFolder(this.bucket, runId)}/line-${number}.json`;
   }
 
   private kitPath(side: Side, runId: string): string {
