@@ -153,7 +153,7 @@ describe.concurrent('the answer is the same, bit for bit', () => {
 
   test('with a task and a Drive that run after the job has ended', async () => {
     const late = (match, skip) => ({ fault: 'late', operation: 'Invoke', match, skip, times: 1 });
-    const { services, stack } = await deployed();
+    const { services } = await deployed();
     const { scope, runId, log } = await survive({ rules: [late('^task', 9), late('^drive', 2)] });
     const [output] = log.find(({ target }) => target.endsWith('_SUCCESS')).target.match(/.*(?=\/_SUCCESS)/);
     const state = () =>
@@ -166,10 +166,14 @@ describe.concurrent('the answer is the same, bit for bit', () => {
     await scope.set({});
     await allAnswered(scope, 'late', 2);
     const stragglers = (await scope.log({ fault: 'late' })).map(({ invocation }) => invocation);
-    const writes = (await scope.log({ operation: 'PutObject' })).filter(({ invocation }) =>
-      stragglers.includes(invocation),
+    const writes = (await scope.log()).filter(
+      ({ invocation, service, operation }) =>
+        stragglers.includes(invocation) && service === 's3' && !/^(Get|Head|List)/.test(operation),
     );
-    expect(writes.map(({ target }) => target)).toEqual([expect.stringContaining(`${stack.bucket}/scratch/${runId}/`)]);
+    // The task's part stays an unfinished upload, which no reader sees.
+    expect(writes.map(({ operation, target }) => [operation, target])).toEqual(
+      ['CreateMultipartUpload', 'UploadPart'].map((name) => [name, expect.stringContaining(`${output}/part-`)]),
+    );
     expect(await state()).toEqual(before);
   });
 });
@@ -221,13 +225,13 @@ test.concurrent('the next task finds no spilled files left by one that was kille
   const job = jobWith(
     `const folder = () => join(tmpdir(), 'kindling-spill');
     const one = ctx.range(0, 1, 1, 1);
-    const weights = ctx.ps.vector(1);
-    await weights.fill(1);
+    const weights = ctx.ps.vector(5000);
+    weights.push([0], [1]);
     const spill = () => {
       mkdirSync(folder(), { recursive: true });
       writeFileSync(join(tmpdir(), 'visited'), '');
       writeFileSync(join(folder(), 'left'), '');
-      return weights.pull();
+      return weights.pull([0]);
     };
     const message = await one.foreach(spill).catch((error) => error.message);
     const [isSameDisk, hasSpills] = await one.map(() => [join(tmpdir(), 'visited'), folder()].map(existsSync)).first();

@@ -86,10 +86,10 @@ describe.each(backends)('on %s', (on) => {
         'prices.json',
       ),
     };
-    const { runId, status, error, metrics } = await run(on, job, ['--max-cost', 4.5], { env });
+    const { runId, status, error, metrics } = await run(on, job, ['--max-cost', 3.5], { env });
     expect({ status, tasks: count('task'), stages: metrics.stages }).toEqual({ status: 'failed', tasks: 2, stages: 1 });
-    expect(error.message).toMatch(/--max-cost 4.5 stopped it.*resume it with a higher/);
-    expect(metrics.costUsd).toBeGreaterThanOrEqual(4.5);
+    expect(error.message).toMatch(/--max-cost 3.5 stopped it.*resume it with a higher/);
+    expect(metrics.costUsd).toBeGreaterThanOrEqual(3.5);
     expect(await command('resume', runId)).toMatchObject({
       status: 2,
       stderr: expect.stringMatching(/higher --max-cost/),
@@ -119,6 +119,8 @@ describe.each(backends)('on %s', (on) => {
 
     // Other test files share the stack, and must be able to resume their runs. They do not share a local folder.
     if (on === 'local') {
+      const { cleaned, kept } = await document('clean');
+      expect([cleaned.includes(keeper.runId), kept]).toEqual([true, [failed.runId]]);
       expect(await document('clean')).toEqual({ cleaned: [], bytes: 0, kept: [failed.runId] });
       expect((await document('clean', '--older-than', 0)).bytes).toBeGreaterThan(100_000);
       expect(readdirSync(join(process.env.KINDLING_HOME, 'runs', failed.runId))).not.toContain('scratch');
