@@ -3,13 +3,15 @@ import { edgesFile, libsvmFile, pointsFile, recordsFile, wordsFile } from './dat
 import { ENGINES, type EngineName, type Runner } from './engines.ts';
 import { type Measurement, median, printHeader, printRow, toMeasurement } from './process.ts';
 import { clearOutput, OUTPUT, readSortedOutput } from './sorted-output.ts';
-import { customersFile, ordersFile, shipmentsFile } from './tables.ts';
+import { customersFile, ordersFile, queryableShipments, shipmentsFile } from './tables.ts';
 
 /** npm run bench -- [WORKLOAD...] [ENGINE...] [--runs N] [--scale X] */
 
 interface Workload {
   /** The engines that run it besides Kindling and Spark. PySpark is left out where it would call the JVM's code. */
   readonly peers: readonly EngineName[];
+  /** The workload that the other engines run in its place. */
+  readonly peersRun?: string;
   args(scale: number): string[];
   /** For a workload whose answer is a file. */
   answer?(): Promise<number[]>;
@@ -29,6 +31,7 @@ const WORKLOADS: Readonly<Record<string, Workload>> = {
   pagerank: { peers: ['pyspark', 'duckdb'], args: (scale) => [edgesFile(scale)] },
   orders: { peers: ['duckdb'], args: (scale) => [ordersFile(scale), customersFile()] },
   'parquet-sums': { peers: ['duckdb'], args: (scale) => [shipmentsFile(scale)] },
+  'parquet-query': { peers: ['duckdb'], peersRun: 'parquet-sums', args: (scale) => [queryableShipments(scale)] },
   descent: { peers: ['pyspark', 'bare'], args: (scale) => [libsvmFile(scale)] },
   'k-means': { peers: ['pyspark', 'bare'], args: (scale) => [pointsFile(scale)] },
   'ml-regression': { peers: [], args: (scale) => [libsvmFile(scale)], lossSlack: 1e-4 },
@@ -55,7 +58,7 @@ async function measure(
     for (const [engine, runner] of runners) {
       if (!['kindling', 'spark', ...workload.peers].includes(engine)) continue;
       clearOutput();
-      const measured = toMeasurement(runner(name, args));
+      const measured = toMeasurement(runner(engine === 'kindling' ? name : (workload.peersRun ?? name), args));
       const answer = (await workload.answer?.()) ?? measured.answer;
       console.error(`${name} on ${engine}: ${measured.seconds.toPrecision(3)} s, answer ${answer}`);
       results.set(engine, [...(results.get(engine) ?? []), { ...measured, answer }]);

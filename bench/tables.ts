@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { installedPath } from '../lib/base/installation.ts';
 import type { Random } from '../lib/base/random.ts';
+import { linkPackages } from '../scripts/npm-packages.ts';
 import { DATA_FOLDER, dataFile } from './data.ts';
 import { duckdbPython } from './engines.ts';
 import { timeProcess } from './process.ts';
@@ -51,4 +52,10 @@ export function shipmentsFile(scale: number): string {
   timeProcess(duckdbPython(), [installedPath('bench', 'duckdb', 'shipments.py'), rows, `${path}.partial`]);
   renameSync(`${path}.partial`, path);
   return path;
+}
+
+/** The same file, once the jobs have DuckDB's package to query it with. */
+export function queryableShipments(scale: number): string {
+  linkPackages(installedPath('test', 'query', 'pinned'), installedPath('bench', 'jobs'));
+  return shipmentsFile(scale);
 }

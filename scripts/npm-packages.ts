@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { hash } from 'node:crypto';
-import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { cacheFolder } from '../lib/base/installation.ts';
 
@@ -44,4 +44,11 @@ export function nodeModulesWith(project: string, compiled: readonly string[] = [
     writeFileSync(finished, '');
   }
   return join(folder, 'node_modules');
+}
+
+/** Gives the jobs in `folder` those packages. */
+export function linkPackages(project: string, folder: string, compiled: readonly string[] = []): void {
+  const link = join(folder, 'node_modules');
+  rmSync(link, { force: true });
+  symlinkSync(nodeModulesWith(project, compiled), link);
 }

@@ -1,9 +1,11 @@
-import { UsageError } from '../base/errors.ts';
+import { show, UsageError } from '../base/errors.ts';
+import { DUCKDB_PACKAGE } from '../closures/bundle.ts';
 import { type Closure, isSameClosure } from '../closures/closure.ts';
+import { packageFor } from '../closures/packages/loader.ts';
 import type { Scheduler } from '../driver/scheduler.ts';
 import type { Session } from '../driver/session.ts';
 import type { InputFormat, ReadOptions } from '../formats/format.ts';
-import { checkedPath, checkedReadOptions } from '../formats/options.ts';
+import { checkedPath, checkedQueryOptions, checkedReadOptions } from '../formats/options.ts';
 import type {
   CsvColumns,
   CsvOptions,
@@ -14,9 +16,11 @@ import type {
   LabeledPoint,
   LibsvmOptions,
   ParquetOptions,
+  QueryOptions,
   TableOptions,
   TextOptions,
 } from '../formats/public.ts';
+import { requireDuckDb } from '../formats/query/duckdb.ts';
 import type { PartitionFilter } from '../formats/tables/filter.ts';
 import { Derivation } from './rdd/derivation.ts';
 import { RDD } from './rdd/rdd.ts';
@@ -49,6 +53,10 @@ function unchanging(session: Session, filter: PartitionFilter): PartitionFilter 
     isChecked = true;
     return filter(values);
   };
+}
+
+function asOptions<T>(given: number | T): T | Pick<FileOptions, 'minPartitions'> {
+  return typeof given === 'number' ? { minPartitions: given } : given;
 }
 
 /** The context's file readers. A number in place of the options is `minPartitions`. */
@@ -122,16 +130,41 @@ export class Readers {
     return this.read('parquetFile', 'parquet', path, options);
   }
 
+  /**
+   * The rows that DuckDB gives for `sql` over each split of Parquet or CSV files, which is the table `input`. An
+   * aggregate gives a row for each split, so follow it with `reduceByKey`. It needs the package `@duckdb/node-api`.
+   */
+  queryEachSplit<T = Record<string, Untyped>>(
+    path: InputPath,
+    sql: string,
+    options: number | QueryOptions = {},
+  ): RDD<T> {
+    const method = 'queryEachSplit';
+    if (typeof sql !== 'string' || sql.trim() === '' || sql.includes('\0'))
+      throw new UsageError(`${method} takes a path and then a query, such as "SELECT * FROM input", not ${show(sql)}`);
+    const { format, params, minPartitions, partitionFilter, ...rest } = checkedQueryOptions(method, asOptions(options));
+    const { script, settings } = this.scheduler.session;
+    const version = requireDuckDb(packageFor(script, DUCKDB_PACKAGE, settings.cwd));
+    const query = { sql, params, version, detectsFormat: format === undefined };
+    const reading = { inferTypes: rest.columns === undefined, ...rest, format: format ?? 'csv', query };
+    return this.files(method, path, reading, { minPartitions, partitionFilter });
+  }
+
   private read<T>(method: string, format: InputFormat, path: InputPath, given: number | FileOptions = {}): RDD<T> {
-    const { session } = this.scheduler;
-    const paths = (Array.isArray(path) && path.length > 0 ? path : [path]).map((each) => checkedPath(method, each));
-    const {
-      minPartitions = session.settings.defaultParallelism,
-      partitionFilter,
-      ...rest
-    } = checkedReadOptions<TableOptions>(method, format, typeof given === 'number' ? { minPartitions: given } : given);
+    const { minPartitions, partitionFilter, ...rest } = checkedReadOptions<TableOptions>(
+      method,
+      format,
+      asOptions(given),
+    );
     const { columns: projection, ...others } = rest as ParquetOptions;
     const options: ReadOptions = format === 'parquet' ? { ...others, projection, format } : { ...rest, format };
+    return this.files(method, path, options, { minPartitions, partitionFilter });
+  }
+
+  private files<T>(method: string, path: InputPath, options: ReadOptions, planning: TableOptions): RDD<T> {
+    const { session } = this.scheduler;
+    const { minPartitions = session.settings.defaultParallelism, partitionFilter } = planning;
+    const paths = (Array.isArray(path) && path.length > 0 ? path : [path]).map((each) => checkedPath(method, each));
     for (const each of paths) fileUseOf(session).inputs.add(each);
     return new RDD(
       this.scheduler,

@@ -4,6 +4,8 @@
 export const HOOKS = '__kindling';
 /** The module of Kindling's own that is bundled like the job's. */
 export const LIBRARY_ID = 'kindling/ml';
+/** It goes with every job that mentions `queryEachSplit`, among the externals and under its own name. */
+export const DUCKDB_PACKAGE = '@duckdb/node-api';
 
 /** What a piece of code does, as far as its text shows. A bundle of format 1 has none. */
 export interface Meaning {

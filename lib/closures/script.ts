@@ -6,7 +6,7 @@ import { type ErrorReport, show } from '../base/errors.ts';
 import type { ClassTable } from '../codec/tags.ts';
 import { HOOKS, type Script } from './bundle.ts';
 import type { Captured } from './closure.ts';
-import { PackageLoader } from './packages/loader.ts';
+import { type PackageHolder, PackageLoader } from './packages/loader.ts';
 
 const SCRIPT_NAME = 'kindling-job';
 const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?(${SCRIPT_NAME}[-\\d]*):(\\d+):(\\d+)\\)?$`);
@@ -19,7 +19,7 @@ const STAND_IN = /^(host|external-\w+):/;
 const LIBRARY = /[\\/]dist[\\/]ml\.js$/;
 
 /** The job's code, as the driver has it. */
-export interface DriverCode extends Pick<JobScript, 'run' | 'report' | 'callSite'> {
+export interface DriverCode extends Pick<JobScript, 'run' | 'report' | 'callSite'>, PackageHolder {
   /** Set for code that was not converted. Its tasks run in this thread. */
   readonly live?: {
     readonly classes: ClassTable;
@@ -86,6 +86,10 @@ export class JobScript {
       hooks.loaded();
     }
     return job;
+  }
+
+  broughtPackage(name: string): string | undefined {
+    return Array.from(this.scripts.values(), ({ script }) => script.externals?.[name]).findLast(Boolean);
   }
 
   /** The error with only the user's frames, at their places in the user's files. */

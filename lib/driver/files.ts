@@ -16,7 +16,7 @@ export async function planFiles(session: Session, node: Lineage): Promise<Layout
   const { journal, scratch, settings } = session;
   node.files = await journal.step(`${node.name} of ${definition.paths.join(', ')}`, async () => {
     const { cwd, splitBytes, maxSplitBytes } = settings;
-    const { tasks, tableColumns } = await planSplits(scratch.storage, {
+    const { tasks, format, tableColumns } = await planSplits(scratch.storage, {
       ...definition,
       cwd,
       splitBytes,
@@ -27,7 +27,7 @@ export async function planFiles(session: Session, node: Lineage): Promise<Layout
       tasks.map((each) => plainCodec.encode(each)),
     );
     const bytes = tasks.flat().reduce((sum, { start, end }) => sum + end - start, 0);
-    return { count: tasks.length, bytes, digest: digestOf(tasks), splits, tableColumns };
+    return { count: tasks.length, bytes, digest: digestOf(tasks), splits, format, tableColumns };
   });
   return { partitions: node.files.count, bytes: node.files.bytes };
 }
@@ -39,14 +39,14 @@ export async function prepareFiles(
   node: Lineage,
   given: ReadOptions,
 ): Promise<Operator> {
-  const { splits, digest, tableColumns } = node.files as PlannedFiles;
+  const { splits, digest, format, tableColumns } = node.files as PlannedFiles;
   const operatorWith = (more: Partial<ReadOptions>): Operator => {
-    const options = { ...given, tableColumns, ...more };
+    const options = { ...given, format, tableColumns, ...more };
     return withMeaning({ kind: 'files', options, splits }, ['files', options, digest]);
   };
-  if (!given.inferTypes) return operatorWith({});
+  if (!given.inferTypes || format !== 'csv') return operatorWith({});
   const { scratch, codec } = scheduler.session;
-  const survey: Lineage = { ...node, cache: undefined, prepared: operatorWith({ isSurvey: true }) };
+  const survey: Lineage = { ...node, cache: undefined, prepared: operatorWith({ isSurvey: true, query: undefined }) };
   const outputs = await scheduler.run(call, survey, { kind: 'collect' }, { isSilent: true });
   const results = await scratch.getAll(outputs.map(({ result }) => result));
   const found = results.flatMap((bytes) => [...codec.decodeFrames(bytes)].flat(2)) as Evidence[];

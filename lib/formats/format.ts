@@ -12,6 +12,7 @@ import type {
   LibsvmOptions,
   ParquetOptions,
   ParquetSaveOptions,
+  QueryOptions,
   TextOptions,
 } from './public.ts';
 
@@ -37,6 +38,8 @@ export interface ReadOptions
   readonly projection?: readonly string[];
   /** The columns of Parquet files that differ in theirs, or of a Delta table. One that a file lacks is null. */
   readonly tableColumns?: readonly string[];
+  /** The records are what DuckDB gives for this over each split. */
+  readonly query?: Query;
   /** The pass of `inferTypes` that looks at every cell. */
   readonly isSurvey?: boolean;
   /** What that pass found. */
@@ -45,6 +48,14 @@ export interface ReadOptions
 
 export function isFieldRead({ fields }: ReadOptions, name: string): boolean {
   return fields?.includes(name) ?? true;
+}
+
+export interface Query extends Pick<QueryOptions, 'params'> {
+  readonly sql: string;
+  /** DuckDB's, so that a stage's fingerprint changes with it. */
+  readonly version: string;
+  /** The format is to be told from the files. */
+  readonly detectsFormat: boolean;
 }
 
 /** The fields that `key=value` folders give the records of a file, outermost first. */

@@ -2,7 +2,7 @@ import { show, UsageError } from '../base/errors.ts';
 import { MAX_PARTITIONS } from '../base/partitions.ts';
 import type { InputFormat, OutputFormat } from './format.ts';
 import { canonicalEncoding } from './input/encodings.ts';
-import type { CsvOptions } from './public.ts';
+import type { CsvOptions, QueryOptions } from './public.ts';
 
 interface Rule {
   readonly wanted: string;
@@ -104,6 +104,21 @@ const READERS: Partial<Record<InputFormat, Rules>> = {
   parquet: { ...TABLE_READER, columns: NAMES, int64: oneOf('auto', 'bigint'), exact: FLAG, where: CONDITIONS },
 };
 
+const EVERY_QUERY: Rules = {
+  ...TABLE_READER,
+  minPartitions: EVERY_READER.minPartitions,
+  format: oneOf('parquet', 'csv'),
+  exact: FLAG,
+  params: {
+    wanted: 'an object of strings, numbers, bigints, booleans, dates and nulls, or arrays of those',
+    accepts: (value) =>
+      isRecord(value) &&
+      Object.values(value)
+        .flat()
+        .every((each) => each === null || (isComparable(each) && !(each instanceof Date && Number.isNaN(+each)))),
+  },
+};
+
 const EVERY_WRITER: Rules = { overwrite: FLAG, compression: oneOf('none', 'gzip') };
 
 const WRITERS: Partial<Record<OutputFormat, Rules>> = {
@@ -161,6 +176,16 @@ export function checkedReadOptions<T>(method: string, format: InputFormat, given
   const options = checked(method, given, { ...EVERY_READER, ...READERS[format] });
   if (format === 'csv') requireDistinctMarks(options as CsvOptions);
   return options;
+}
+
+/** An option that only CSV has settles the format. */
+export function checkedQueryOptions(method: string, given: QueryOptions): QueryOptions {
+  const options = checked(method, given, { ...EVERY_QUERY, ...EVERY_READER, ...READERS.csv });
+  const forCsv = Object.keys(options).find((name) => !Object.hasOwn(EVERY_QUERY, name));
+  if (forCsv === undefined) return options;
+  if (options.format === 'parquet') throw new UsageError(`the option ${forCsv} of ${method} is for CSV; leave it out`);
+  requireDistinctMarks(options);
+  return { ...options, format: 'csv' };
 }
 
 export function checkedSaveOptions<T>(method: string, format: OutputFormat, given: T): T {

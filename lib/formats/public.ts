@@ -100,6 +100,16 @@ export interface ParquetOptions extends TableOptions {
   readonly where?: readonly Condition[];
 }
 
+/** The options of `csvFile` apply to CSV, whose columns are typed by `inferTypes` unless `columns` is given. */
+export interface QueryOptions extends CsvOptions {
+  /** Detected by default. */
+  readonly format?: 'parquet' | 'csv';
+  /** The values of the query's `$name` parameters. */
+  readonly params?: Readonly<Record<string, ConditionValue | readonly ConditionValue[]>>;
+  /** In the result, 64-bit and wider integers are bigints, decimals are strings, fine timestamps are bigint nanoseconds, and maps are `Map`s. */
+  readonly exact?: boolean;
+}
+
 /** What every `saveAs…` method takes. */
 export interface SaveOptions {
   /** Replaces the parts of an earlier save. Other files in the folder stay. */

@@ -11,14 +11,15 @@ import { readBinary, readWholeText } from './whole-files.ts';
 /** A task of many small files would otherwise spend its time waiting for each in turn. */
 const FILES_AHEAD = 16;
 
+export function openSplits(splits: readonly Split[], { storage }: ReadTarget): AsyncGenerator<[InputFile, Split]> {
+  const open = async (split: Split): Promise<[InputFile, Split]> => [await InputFile.open(storage, split.file), split];
+  return fetchAhead(splits, FILES_AHEAD, open);
+}
+
 /** Emits the records of a task's splits, in order. */
 export async function readSplits(splits: readonly Split[], options: ReadOptions, target: ReadTarget): Promise<void> {
   if (options.format === 'parquet') return (await import('./parquet/read.ts')).readParquet(splits, options, target);
-  const open = async (split: Split): Promise<[InputFile, Split]> => [
-    await InputFile.open(target.storage, split.file),
-    split,
-  ];
-  for await (const [file, split] of fetchAhead(splits, FILES_AHEAD, open)) {
+  for await (const [file, split] of openSplits(splits, target)) {
     if (options.format === 'binary') await readBinary(file, target);
     else if (options.format === 'object') await readObjects(file, target);
     else await readDecoded(await TextSource.open(file, split, options, target));

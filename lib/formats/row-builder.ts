@@ -10,6 +10,7 @@ export function rowBuilder<F>(names: readonly string[], parameters: string, cell
   const key = (name: string): string => (name === '__proto__' ? '["__proto__"]' : JSON.stringify(name));
   const body = `return { ${names.map((name, at) => `${key(name)}: ${cell(at)}`)} };`;
   if (builders.size >= MAX_BUILDERS) builders.clear();
-  if (!builders.has(body)) builders.set(body, new Function(parameters, body));
-  return builders.get(body) as F;
+  const source = `${parameters} ${body}`;
+  if (!builders.has(source)) builders.set(source, new Function(parameters, body));
+  return builders.get(source) as F;
 }

@@ -2,8 +2,9 @@ import { mapConcurrently } from '../base/concurrency.ts';
 import { sliceStart } from '../base/partitions.ts';
 import type { Storage } from '../storage/storage.ts';
 import { COMPRESSED_NAME } from './compression/compression.ts';
-import type { Input, ReadOptions, Split } from './format.ts';
+import type { Input, InputFormat, ReadOptions, Split } from './format.ts';
 import { requireFiles } from './input/find.ts';
+import { detectFormat } from './query/detect.ts';
 import { findTable, type Table, type TableRequest } from './tables/inputs.ts';
 
 export interface SplitRequest extends TableRequest {
@@ -15,6 +16,7 @@ export interface SplitRequest extends TableRequest {
 /** With the reader's options, all that decides what its tasks read. */
 export interface ReadPlan {
   readonly tasks: Split[][];
+  readonly format: InputFormat;
   readonly tableColumns?: ReadOptions['tableColumns'];
 }
 
@@ -31,9 +33,11 @@ async function findInputs(storage: Storage, request: SplitRequest): Promise<Tabl
   return { inputs: files.flat().map((file) => ({ file })) };
 }
 
-export async function planSplits(storage: Storage, request: SplitRequest): Promise<ReadPlan> {
+export async function planSplits(storage: Storage, given: SplitRequest): Promise<ReadPlan> {
+  const format = given.options.query?.detectsFormat ? await detectFormat(storage, given) : given.options.format;
+  const request = { ...given, options: { ...given.options, format } };
   const { inputs, tableColumns } = await findInputs(storage, request);
-  return { tableColumns, tasks: inputs.length > 0 ? divide(inputs, request) : [[]] };
+  return { format, tableColumns, tasks: inputs.length > 0 ? divide(inputs, request) : [[]] };
 }
 
 /** The splits of each task: the input's bytes, end to end, in equal shares. */

@@ -75,7 +75,7 @@ export interface Layout {
 }
 
 /** What listing a reader's files has found. */
-export interface PlannedFiles extends Pick<ReadOptions, 'tableColumns'> {
+export interface PlannedFiles extends Pick<ReadOptions, 'format' | 'tableColumns'> {
   /** Of tasks. */
   readonly count: number;
   readonly bytes: number;

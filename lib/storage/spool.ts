@@ -12,7 +12,7 @@ export class SpillFolder {
   spilledBytes = 0;
   private readonly files: SpillFile[] = [];
 
-  constructor(private readonly path: string) {}
+  constructor(readonly path: string) {}
 
   /** A file that gathers the task's output is no spill, since it is moved into place and not read back. */
   create(use: 'spill' | 'output' = 'spill'): SpillFile {

@@ -2,12 +2,13 @@ import { jobApi } from '../api/job-api.ts';
 import type { ErrorReport } from '../base/errors.ts';
 import type { Script } from '../closures/bundle.ts';
 import type { Closure } from '../closures/closure.ts';
+import type { PackageHolder } from '../closures/packages/loader.ts';
 import { type CopyListener, Factories, type HandleReviver } from '../closures/revive/revive.ts';
 import type { JobScript } from '../closures/script.ts';
 import type { ClassTable } from '../codec/tags.ts';
 
 /** The job's code, as a worker has it. */
-export interface WorkerCode {
+export interface WorkerCode extends PackageHolder {
   readonly classes: ClassTable;
   /** Runs the top-level code. */
   load(): Promise<unknown>;
@@ -32,6 +33,7 @@ export function bundledCode(script: JobScript, install?: (added: Script) => Prom
       const installed = (await install?.(added)) ?? added;
       return () => script.add(installed);
     },
+    broughtPackage: (name) => script.broughtPackage(name),
     import: (labels) => factories.import(labels),
     revive: (...args) => factories.revive(...args),
     report: (error) => script.report(error),

@@ -2,7 +2,7 @@ import { blame } from '../base/blame.ts';
 import { PermanentError, show } from '../base/errors.ts';
 import { sliceStart } from '../base/partitions.ts';
 import { plainCodec } from '../codec/codec.ts';
-import type { Split } from '../formats/format.ts';
+import type { ReadTarget, Split } from '../formats/format.ts';
 import { readSplits } from '../formats/read.ts';
 import { coalescedRange, locateInUnion } from '../plan/layout.ts';
 import { isJoin, type Operator, type PlanNode } from '../plan/stage.ts';
@@ -19,6 +19,7 @@ import { type Blob, blobSize, isEngineFault, tableEntry } from '../storage/scrat
 import { type CacheOperator, readPartition, storedPartition, storePartition, withDecoded } from './cache.ts';
 import { reducerFor } from './combine.ts';
 import { drainIterable, fuse, type Input, inBatchesTo, inColumnsTo, type Loop, type Sink } from './fuse.ts';
+import { runQuery } from './query.ts';
 import { type Batch, RecordBuffer, Rows } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
 
@@ -259,7 +260,7 @@ export class Computation {
     const planned = plainCodec.decode<Split[]>(await task.scratch.get(tableEntry(splits, partition)));
     const mine = this.chooseSplits?.(planned) ?? planned;
     for (const { start, end } of mine) task.stats.bytesIn += end - start;
-    await readSplits(mine, options, {
+    const target: ReadTarget = {
       storage: task.scratch.storage,
       codec: task.codec,
       emit: (batch) => {
@@ -268,7 +269,8 @@ export class Computation {
       },
       // Two readers in one stage each have their own say.
       warn: (warning) => task.warnings.add({ ...warning, topic: `${reader} ${warning.topic}` }),
-    });
+    };
+    await (options.query ? runQuery(task, partition, mine, options, target) : readSplits(mine, options, target));
   }
 
   private async partitionFunction(

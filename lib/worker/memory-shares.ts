@@ -5,6 +5,9 @@ import type { Action, PlanNode, StagePlan } from '../plan/stage.ts';
 /** The most that each cache may take. Together they get only what the running task leaves. */
 export const CACHE_SHARES = { partitions: 1 / 2, broadcasts: 1 / 5, models: 1 / 3, spareTables: 1 / 12 } as const;
 
+/** DuckDB counts as this many operators. */
+export const QUERY_SHARES = 2;
+
 const MAX_OPERATOR_SHARE = 1 / 5;
 /** Broadcasts must fit in any case. Past this they leave the budget behind, rather than make operators crawl. */
 const MAX_BROADCAST_SHARE = 3 / 4;
@@ -47,6 +50,7 @@ function operatorsOf(action: Action): number {
 }
 
 function loadOf({ operator, parents }: PlanNode, loads: readonly Load[]): Load {
+  if (operator.kind === 'files' && operator.options.query) return { peak: QUERY_SHARES, emitting: QUERY_SHARES };
   if (parents.length === 0) return { peak: 0, emitting: 0 };
   const [first, second] = parents.map((parent) => loads[parent]);
   switch (operator.kind) {

@@ -33,6 +33,8 @@ export interface TaskScope extends Workspace {
   readonly changes: LostChanges;
   readonly draws: Draws;
   readonly reporter: TaskReporter;
+  /** The folder of a package that the engine loads for the job. */
+  packageFolder(name: string): string | undefined;
   /** A fresh copy of a captured value. */
   revive(closure: Closure): unknown;
   /** `partition` is that of the RDD whose callback it is, which is not always the task's. */

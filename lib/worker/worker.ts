@@ -5,6 +5,7 @@ import { PermanentError } from '../base/errors.ts';
 import { limitViews } from '../base/substrings.ts';
 import { Warnings } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
+import { packageFor } from '../closures/packages/loader.ts';
 import { holdsPerWorkerValue } from '../closures/per-worker.ts';
 import type { HandleReviver } from '../closures/revive/revive.ts';
 import { Codec, plainCodec } from '../codec/codec.ts';
@@ -255,6 +256,7 @@ export class TaskWorker {
       changes,
       draws,
       reporter,
+      packageFolder: (name) => packageFor(code, name, settings.cwd),
       revive,
       callback,
     };

@@ -7,7 +7,7 @@ import { UsageError } from '../../base/errors.ts';
 import { type Bundle, HOOKS, LIBRARY_ID, type Script } from '../bundle.ts';
 import { manifestOf, packageRootOf } from '../packages/graph.ts';
 import { type ConvertedModule, convertModule, TARGET } from './convert.ts';
-import { Externals, stubbedBy } from './externals.ts';
+import { Externals, mayQuery, stubbedBy, withDuckDb } from './externals.ts';
 import { convertedLibrary, LIBRARY_PATH } from './library.ts';
 import { DigestLinker } from './link-digests.ts';
 
@@ -44,7 +44,7 @@ export async function bundleEntry(entry: string, extension?: BundleExtension): P
   const externals = new Externals(dirname(entry));
   for (;;) {
     const bundle = await new JobBundler(entry, externals, extension).bundle();
-    if (bundle) return bundle;
+    if (bundle) return mayQuery(bundle.worker.code) ? withDuckDb(bundle) : bundle;
   }
 }
 

@@ -2,7 +2,7 @@ import { dirname, join, relative, sep } from 'node:path';
 import { build, type ImportKind, type OnResolveArgs, type OnResolveResult, type PluginBuild } from 'esbuild';
 import { digestOf } from '../../base/digest.ts';
 import { UsageError } from '../../base/errors.ts';
-import { HOOKS } from '../bundle.ts';
+import { type Bundle, DUCKDB_PACKAGE, HOOKS, type Script } from '../bundle.ts';
 import { archiveDigest, filesOf } from '../packages/contents.ts';
 import {
   findPackage,
@@ -31,6 +31,18 @@ const OWN_REQUEST = Symbol('own request');
 /** The id of the module that one of the bundler's inputs stands in for, if it is a stub. */
 export function stubbedBy(input: string): string | undefined {
   return IS_STUB.test(input) ? input.replace(IS_STUB, '').slice(0, -SUFFIX.length) : undefined;
+}
+
+export function mayQuery(code: string): boolean {
+  return code.includes('queryEachSplit');
+}
+
+/** Brings DuckDB along, if it is installed. The engine loads it, so no import leads to it. */
+export function withDuckDb(bundle: Bundle): Bundle {
+  const root = findPackage(DUCKDB_PACKAGE, bundle.driver.folder);
+  if (!root) return bundle;
+  const add = (script: Script): Script => ({ ...script, externals: { ...script.externals, [DUCKDB_PACKAGE]: root } });
+  return { driver: add(bundle.driver), worker: add(bundle.worker) };
 }
 
 /** The file that Node would load, which is not always the one that a package offers to bundlers. */

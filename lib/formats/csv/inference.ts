@@ -31,6 +31,8 @@ export type Evidence = Map<string, number>;
 
 export interface InferredType {
   readonly type: CsvColumnType;
+  /** A number column without a fraction. */
+  readonly isWhole?: boolean;
   readonly decimal?: Decimal;
   readonly dateOrder?: DateOrder;
 }
@@ -101,7 +103,7 @@ export function inferredTypes(found: Iterable<Evidence>, options: ReadOptions): 
   const types = new Map<string, InferredType>();
   for (const [name, fit] of all) {
     const type = typeOf(fit, options);
-    if (type) types.set(name, type);
+    if (type) types.set(name, type.type === 'number' && fit & Fit.Bigint ? { ...type, isWhole: true } : type);
   }
   return types;
 }

@@ -19,6 +19,12 @@ import { readTable, type Table } from './table.ts';
 const MAX_TRAILING_BYTES = 16 * 1024;
 const ASK_UNQUOTED = 'pass { quote: false } if quotes are ordinary text';
 
+/** Takes the blocks whose rows it can use as they are written, so that no records are made of those. */
+export interface Bypass {
+  accepts(lines: string): boolean;
+  take(lines: string): void;
+}
+
 /** Turns the rows of one split into records. */
 class CsvReader {
   /** The fewest cells that a row may have. */
@@ -46,9 +52,9 @@ class CsvReader {
     };
   }
 
-  async read(): Promise<void> {
+  async read(bypass?: Bypass): Promise<void> {
     const { source, table } = this;
-    await source.read((block) => this.parse(block), rowReading(source.file, table.first, table.syntax));
+    await source.read((block) => this.parse(block, bypass), rowReading(source.file, table.first, table.syntax));
     if (!this.totals) return;
     const isLast = await this.isRestBlank();
     if (isLast && source.options.totalRow === 'drop') return;
@@ -60,11 +66,15 @@ class CsvReader {
     this.emit([this.totals.record]);
   }
 
-  private parse(block: Block): void {
+  private parse(block: Block, bypass?: Bypass): void {
     const { source, table } = this;
     const { text, isDamaged } = source.decode(block.bytes);
     const keepsViews = affordsViewsOf(text.length);
     const unescapes = source.split.saved?.escapesFormulas === true && text.includes("'");
+    if (bypass && !isDamaged && !unescapes && bypass.accepts(text) && !this.mayHoldTotals(text)) {
+      bypass.take(text);
+      return;
+    }
     const records: unknown[] = [];
     [this.block, this.text, this.records] = [block, text, records];
     let [lastStart, lastEnd] = [0, 0];
@@ -164,6 +174,11 @@ class CsvReader {
     for (const each of rows) take({ ...each, start: start + each.start, end: start + each.end });
   }
 
+  /** Whether a row is held back, or the last of these lines would be. */
+  private mayHoldTotals(lines: string): boolean {
+    return this.totals !== undefined || this.mayBeTotals(lines.slice(lines.lastIndexOf('\n', lines.length - 2) + 1));
+  }
+
   private mayBeTotals(text: string): boolean {
     const { options, split } = this.source;
     if (options.totalRow === 'keep' || (split.saved && options.totalRow === undefined)) return false;
@@ -187,6 +202,16 @@ class CsvReader {
   private locator({ start }: Row): () => number {
     return () => lineOffset(this.block, linesBefore(this.text, start));
   }
+}
+
+/** Hands each row of a split, in order, to `emit` as a record or to `bypass` as text. */
+export function readRows(
+  source: TextSource,
+  table: Table,
+  emit: (records: unknown[]) => void,
+  bypass: Bypass,
+): Promise<void> {
+  return new CsvReader(source, table, recordMaker(source, table, recordFormat(source, table)), emit).read(bypass);
 }
 
 /** A survey emits one record, its evidence, in place of the rows. */

@@ -54,7 +54,8 @@ export class ParquetFile {
     }
   }
 
-  async metadata(): Promise<FileMetaData> {
+  /** The end of the file, which usually holds the whole footer. */
+  private async tail(): Promise<Fetched> {
     const { size, path } = this.info;
     const footer = await this.fetch({ start: Math.max(0, size - FOOTER_BYTES), end: size });
     const magic = asBuffer(footer.bytes).subarray(-4).toString('latin1');
@@ -64,6 +65,22 @@ export class ParquetFile {
       throw new PermanentError(
         `${path} is not a Parquet file, or is truncated; check it, or use a glob that leaves it out`,
       );
+    return footer;
+  }
+
+  /** The metadata as it is stored. */
+  async footer(): Promise<Uint8Array> {
+    const tail = await this.tail();
+    // Its length and the signature follow it.
+    const end = this.info.size - 8;
+    return this.decoding(async () => {
+      const length = asBuffer(tail.bytes).readUInt32LE(tail.bytes.length - 8);
+      return new Uint8Array(await this.buffer([tail]).slice(end - length, end));
+    });
+  }
+
+  async metadata(): Promise<FileMetaData> {
+    const footer = await this.tail();
     // Statistics may be cut in the middle of a character, and must keep a byte-order mark to keep their order.
     const parsers = { stringFromBytes: (bytes: Uint8Array) => bytes && asBuffer(bytes).toString() };
     return this.decoding(() =>

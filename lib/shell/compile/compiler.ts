@@ -1,3 +1,4 @@
+import { mayQuery, withDuckDb } from '../../closures/compile/externals.ts';
 import type { LineEnd } from '../../runs/events.ts';
 import type { CompiledLine } from '../input.ts';
 import { Imports, type Load } from './imports.ts';
@@ -20,9 +21,12 @@ export class Compiler {
     const statements = readStatements(source);
     const loads: readonly Load[] = [...statements.importStatements, ...statements.importCalls];
     const variableOf = (load: Load): string => `__${source.name}_import${loads.indexOf(load)}`;
+    const bundle = compileLine(source, statements, this.variables, variableOf);
+    const queries = mayQuery(bundle.driver.code);
+    const imports = loads.length > 0 || queries ? await this.imports.bundle(source.name, loads, variableOf) : undefined;
     return {
-      imports: loads.length > 0 ? await this.imports.bundle(source.name, loads, variableOf) : undefined,
-      bundle: compileLine(source, statements, this.variables, variableOf),
+      imports: imports && queries ? withDuckDb(imports) : imports,
+      bundle,
       mentions: statements.outerNames,
     };
   }

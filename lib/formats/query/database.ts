@@ -1,0 +1,179 @@
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import { messageOf, PermanentError } from '../../base/errors.ts';
+import { type SpillFile, SpillFolder } from '../../storage/spool.ts';
+import type { FolderValues, Query } from '../format.ts';
+import {
+  type Connection,
+  type DuckDb,
+  type Instance,
+  loadDuckDb,
+  NO_TASKS_AVAILABLE,
+  RESULT_READY,
+  type Result,
+  SELECT_STATEMENT,
+} from './duckdb.ts';
+
+/** What a task lends to DuckDB. */
+export interface QueryHost {
+  /** Of the job's copy of the package. */
+  readonly packageFolder: string | undefined;
+  readonly memoryBytes: number;
+  readonly spillFolder: string;
+  /** From 0 to 1, and the same in every attempt. */
+  readonly seed: number;
+}
+
+/** A split as a file that DuckDB can read. */
+export interface InputTable {
+  readonly file: SpillFile;
+  /** A table function, and what it takes after the file. */
+  readonly reader: string;
+  readonly settings: string;
+  /** Its columns, as a select list. */
+  readonly columns: string;
+  /** The columns that are not in the file. */
+  readonly constants: FolderValues;
+}
+
+export interface QueryResult {
+  readonly names: readonly string[];
+  /** The columns of the next rows, which DuckDB computes as they are asked for. */
+  next(): Promise<unknown[][] | undefined>;
+}
+
+const REMEDIES: readonly (readonly [RegExp, string])[] = [
+  [/^Out of Memory/, 'raise --memory or minPartitions'],
+  [/^Permission Error/, 'a query reads only the table input; join other data as an RDD'],
+  [/in the \w+ extension|[Ee]xtension "/, 'a query can use only the extensions that are built into DuckDB'],
+  [/multiple statements/, 'pass one SELECT statement'],
+  [/Table with name/, 'the split is the table input'],
+];
+/** The parts of a message that are about DuckDB's own settings or code. */
+const NOISE = /^Fail(ure|ed) [a-z ]+: |\s*(Stack Trace:|Possible solutions:|Please try installing)[\s\S]*/g;
+
+export function identifier(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+/** DuckDB takes every path for a glob. */
+function literalGlob(path: string): string {
+  return path.replace(/[*?[]/g, '[$&]');
+}
+
+/** One task's DuckDB. It sees no file but the task's own copies of its splits, and no network. */
+export class Database {
+  /** The input file that is being read, for messages. */
+  path = '';
+  readonly files: SpillFolder;
+
+  private constructor(
+    private readonly duckDb: DuckDb,
+    private readonly instance: Instance,
+    private readonly connection: Connection,
+    private readonly query: Query,
+    private readonly folder: string,
+  ) {
+    this.files = new SpillFolder(folder);
+  }
+
+  static async open(query: Query, { packageFolder, memoryBytes, spillFolder, seed }: QueryHost): Promise<Database> {
+    const duckDb = loadDuckDb(packageFolder);
+    mkdirSync(spillFolder, { recursive: true });
+    const folder = mkdtempSync(join(spillFolder, 'query-'));
+    const instance = await duckDb.DuckDBInstance.create(':memory:', {
+      // A task has one core. One thread also keeps the order of rows, and of the terms of a sum, the same in every attempt.
+      threads: '1',
+      async_threads: '0',
+      memory_limit: `${Math.floor(memoryBytes)}B`,
+      temp_directory: join(folder, 'temp'),
+      enable_external_file_cache: 'false',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+    });
+    const connection = await instance.connect();
+    await connection.run('SET allowed_directories = $1', [duckDb.listValue([folder, literalGlob(folder)])]);
+    await connection.run("SET TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true");
+    await connection.run('SELECT setseed($1)', [seed]);
+    return new Database(duckDb, instance, connection, query, folder);
+  }
+
+  /** Makes the table `input`. A view takes no parameters, so its values are variables. */
+  async define({ file, reader, settings, columns, constants }: InputTable): Promise<void> {
+    const values = [literalGlob(file.path), ...constants.map(([, value]) => value)];
+    const list = [columns, ...constants.map(([name], at) => `getvariable('input${at + 1}') AS ${identifier(name)}`)];
+    await this.explaining(async () => {
+      for (const [at, value] of values.entries())
+        await this.connection.run(`SET VARIABLE input${at} = $1`, [this.valueFor(value)]);
+      await this.connection.run(
+        `CREATE OR REPLACE TEMP VIEW input AS SELECT ${list} FROM ${reader}(getvariable('input0'), hive_partitioning = false${settings})`,
+      );
+    });
+  }
+
+  /** The query's plan as JSON, which names every column that it reads. */
+  plan(): Promise<string> {
+    return this.explaining(async () => {
+      await this.prepare();
+      const result = await this.connection.run(`EXPLAIN (FORMAT JSON) ${this.query.sql}`, this.parameters());
+      return (await result.getRows()).join();
+    });
+  }
+
+  async start(): Promise<QueryResult> {
+    const result = await this.explaining(() => this.execute());
+    const next = async (): Promise<unknown[][] | undefined> => {
+      const chunk = await result.fetchChunk();
+      return chunk?.rowCount ? chunk.getColumns() : undefined;
+    };
+    return { names: result.deduplicatedColumnNames(), next: () => this.explaining(next) };
+  }
+
+  close(): void {
+    this.connection.closeSync();
+    this.instance.closeSync();
+    this.files.clear();
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  private async prepare(): ReturnType<Connection['prepare']> {
+    const statement = await this.connection.prepare(this.query.sql);
+    if (statement.statementType === SELECT_STATEMENT) return statement;
+    throw new PermanentError('queryEachSplit takes one SELECT statement; read from the table input, and save the RDD');
+  }
+
+  /** Works on this thread up to the first rows. All of a process's tasks would otherwise share Node's pool of four. */
+  private async execute(): Promise<Result> {
+    const statement = await this.prepare();
+    statement.bind(this.parameters());
+    const pending = statement.startStream();
+    for (let state = pending.runTask(); state !== RESULT_READY; state = pending.runTask())
+      await (state === NO_TASKS_AVAILABLE ? setTimeout(1) : setImmediate());
+    return pending.getResult();
+  }
+
+  private parameters(): Record<string, unknown> {
+    const entries = Object.entries(this.query.params ?? {});
+    return Object.fromEntries(entries.map(([name, value]) => [name, this.valueFor(value)]));
+  }
+
+  private valueFor(value: unknown): unknown {
+    if (value instanceof Date) return this.duckDb.timestampValue(BigInt(value.getTime()) * 1000n);
+    if (value instanceof Uint8Array) return this.duckDb.blobValue(value);
+    return Array.isArray(value) ? this.duckDb.listValue(value.map((item) => this.valueFor(item))) : value;
+  }
+
+  private async explaining<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (cause) {
+      if (cause instanceof PermanentError) throw cause;
+      const told = messageOf(cause).replace(NOISE, '');
+      const remedy = REMEDIES.find(([sign]) => sign.test(told))?.[1] ?? 'check the query and the file';
+      const [first, ...rest] = told.split('\n');
+      const message = [`the query failed on ${this.path}: ${first}; ${remedy}`, ...rest].join('\n');
+      throw told.startsWith('IO Error') ? new Error(message, { cause }) : new PermanentError(message, { cause });
+    }
+  }
+}

@@ -1,0 +1,52 @@
+import { copyFileSync, mkdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { bundleJob } from '../../lib/closures/compile/bundler.ts';
+import { linkPackages } from '../../scripts/npm-packages.ts';
+import { describeChecks } from '../support/describe-checks.ts';
+import { folderWith, jobWith, root } from '../support/files.ts';
+import { backends, resultOf, run } from '../support/run.ts';
+import { PINNED, packageFolder, writeParquet } from './duckdb.ts';
+
+const late = Array.from({ length: 20_000 }, (_, id) => `${id},1,${1000 + id}\n`).join('');
+const data = folderWith({
+  'late.csv': `id,late,zip\n${late}20000,0.5,0150\n`,
+  "a'); [1]*.csv": 'a\n1\n3\n',
+  'a.json': '{"a":1}',
+  'lake/year=2026/kind=%2A/empty.parquet': '',
+});
+const sales = `SELECT range AS id, 'c' || range % 4 AS city, (range % 1000) / 4 AS price, md5(range::VARCHAR) AS note FROM range(300000)`;
+copyFileSync(await writeParquet(join(data, 'sales.parquet'), sales, ', ROW_GROUP_SIZE 20480'), join(data, 'unnamed'));
+for (const [folder, row] of [
+  ['year=2024/kind=a', '1 AS a'],
+  ['year=2025/kind=it%27s', '2 AS a'],
+  ['year=2026/kind=%2A', "3 AS a, 'x' AS b"],
+]) {
+  mkdirSync(join(data, 'lake', folder), { recursive: true });
+  await writeParquet(join(data, 'lake', folder, 'part.parquet'), `SELECT ${row}`);
+}
+
+linkPackages(PINNED, import.meta.dirname);
+await describeChecks(new URL('query.job.ts', import.meta.url), () => [data, join(folderWith(), 'out'), '--memory', 160]);
+
+test('the package goes with a job that queries, and with no other', async () => {
+  const externalsOf = async (job) => (await bundleJob(join(import.meta.dirname, job))).worker.externals;
+  expect(await externalsOf('query.job.ts')).toEqual({ '@duckdb/node-api': packageFolder });
+  expect(await externalsOf('../rdd/kept-strings.job.ts')).toBeUndefined();
+});
+
+test.each(backends)('without the package, the error on %s says what to install', async (on) => {
+  const { error } = await run(on, jobWith("return ctx.queryEachSplit('a.csv', 'FROM input').count();"));
+  expect(error.message).toMatch(/the job has none; in its folder, run: npm install @duckdb\/node-api/);
+});
+
+test("the manual's example runs", async () => {
+  const [, body] = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(root, 'docs/sql.md'), 'utf8'));
+  const cwd = folderWith({
+    'job.ts': `export default async function (ctx) {\n${body}}`,
+    'sales/a.csv': 'city,price,year\nOslo,1.5,2026\nOslo,9,2020\n',
+    'sales/b.csv': 'city,price,year\nOslo,2,2026\n',
+  });
+  linkPackages(PINNED, cwd);
+  expect(await resultOf('local', 'job.ts', [], { cwd })).toEqual([['Oslo', 3.5]]);
+});
