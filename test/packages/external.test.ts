@@ -95,6 +95,14 @@ describe('choosing files for Lambda', () => {
     );
   });
 
+  test('refuses an add-on that was compiled for another Node, though a library beside it fits', async () => {
+    const files = {
+      'a/build/Release/a.node': elf('x64', 'node_register_module_v115'),
+      'a/build/Release/b.node': elf('x64'),
+    };
+    await expect(select(files)).rejects.toThrow('its build/Release/a.node is built for another release of Node');
+  });
+
   test("takes the stack's own of several builds", async () => {
     const files = {
       'a/arm.node': elf('arm64', 'GLIBC_2.34', 'node_register_module_v137'),

@@ -17,6 +17,8 @@ import { allowsPlatform, describePlatform, isNamedFor, ownPlatform, type Platfor
 
 /** Source maps, and what a compiler leaves on its way to an add-on. */
 const NEVER_LOADED = /\.[cm]?js\.map$|^build\/(Release|Debug)\/(obj(\.target)?\/|\.deps\/|[^/]*\.a$)/;
+/** Where node-gyp puts add-ons, and where loaders look first. */
+const INSTALLED_BUILD = /^build\/(Release|Debug)\/[^/]*$/;
 
 export interface SelectedPackage {
   readonly name: string;
@@ -35,7 +37,7 @@ interface Contents {
   readonly misfit?: string;
 }
 
-/** A package may hold builds for many platforms, and one that fits is enough. */
+/** A package may hold builds for many platforms, and one that fits is enough. All that its install made must fit. */
 function contentsFor(folder: string, platform: Platform): Contents {
   const all = filesOf(folder)
     .filter(({ path }) => !NEVER_LOADED.test(path))
@@ -45,6 +47,8 @@ function contentsFor(folder: string, platform: Platform): Contents {
     binary ? [{ path, binary, misfit: misfitOf(binary, platform) }] : [],
   );
   const addOns = binaries.filter(({ path }) => path.endsWith('.node'));
+  const made = addOns.find(({ path, misfit }) => misfit && INSTALLED_BUILD.test(path));
+  if (made) return { files, misfit: `its ${made.path} ${made.misfit}` };
   // Programs that could never run here, such as helpers for Windows, are no sign that the package needs one there.
   const isNeeded = addOns.length > 0 || binaries.some(({ binary }) => !isForeign(binary, ownPlatform()));
   const builds = addOns.length > 0 ? addOns : binaries;
