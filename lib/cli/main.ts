@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { availableParallelism } from 'node:os';
 import { LostContact } from '../backends/backend.ts';
 import { codeOf, messageOf, UsageError } from '../base/errors.ts';
 import { plainReport } from '../runs/record.ts';
@@ -59,6 +60,9 @@ async function main(argv: readonly string[]): Promise<number> {
 function isSetUpFault(error: unknown): boolean {
   return error instanceof UsageError || (error instanceof Error && /^AccessDenied|^ExpiredToken/.test(error.name));
 }
+
+// Native packages work in Node's pool, which all tasks' threads share. It starts on first use, with four by default.
+process.env.UV_THREADPOOL_SIZE ??= String(Math.max(4, availableParallelism()));
 
 // A reader such as `head` may close a pipe early, and a terminal may be closed.
 for (const stream of [process.stdout, process.stderr]) {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { bundleJob } from '../../lib/closures/compile/bundler.ts';
 import { linkPackages } from '../../scripts/npm-packages.ts';
+import { piped } from '../shell/transcript.ts';
 import { describeChecks } from '../support/describe-checks.ts';
 import { folderWith, jobWith, root } from '../support/files.ts';
 import { backends, resultOf, run } from '../support/run.ts';
@@ -27,7 +28,12 @@ for (const [folder, row] of [
 }
 
 linkPackages(PINNED, import.meta.dirname);
-await describeChecks(new URL('query.job.ts', import.meta.url), () => [data, join(folderWith(), 'out'), '--memory', 160]);
+await describeChecks(new URL('query.job.ts', import.meta.url), () => [
+  data,
+  join(folderWith(), 'out'),
+  '--memory',
+  160,
+]);
 
 test('the package goes with a job that queries, and with no other', async () => {
   const externalsOf = async (job) => (await bundleJob(join(import.meta.dirname, job))).worker.externals;
@@ -49,4 +55,12 @@ test("the manual's example runs", async () => {
   });
   linkPackages(PINNED, cwd);
   expect(await resultOf('local', 'job.ts', [], { cwd })).toEqual([['Oslo', 3.5]]);
+});
+
+test.each(backends)('a line of a shell on %s brings the package along', async (on) => {
+  const cwd = folderWith({ 'a.csv': 'n\n20\n22\n' });
+  linkPackages(PINNED, cwd);
+  const query = "ctx.queryEachSplit('a.csv', 'SELECT sum(n) AS n FROM input', 1).collect()";
+  const { stdout, stderr } = await piped(on, [query], ['a.csv'], { cwd });
+  expect(stdout, stderr).toContain('[ { n: 42 } ]');
 });

@@ -49,7 +49,10 @@ describe('Parquet', async () => {
 
   test.each([
     ['DuckDB', await parquetOf(mixed, ', ROW_GROUP_SIZE 2048')],
-    ['DuckDB, in version 2 with Zstandard', await parquetOf(mixed, ', ROW_GROUP_SIZE 2048, PARQUET_VERSION v2, CODEC zstd')],
+    [
+      'DuckDB, in version 2 with Zstandard',
+      await parquetOf(mixed, ', ROW_GROUP_SIZE 2048, PARQUET_VERSION v2, CODEC zstd'),
+    ],
     ['hyparquet', new Uint8Array(parquetWriteBuffer({ columnData, rowGroupSize: 50 }))],
   ])("the splits of a file from %s hold parquetFile's rows", async (_, bytes) => {
     const { records } = await readCut(bytes, PARQUET);
@@ -112,11 +115,26 @@ describe('CSV', () => {
 
   test("the table holds csvFile's rows, with its warnings and errors, however they are spelt", async () => {
     const cells = {
-      text: [['a', 'é b', '"x,""y"""', '', ' c '], ['"1\r\n2"', '\ufeffa', 'a"b', '# c', 'Total', '"a\\"', ' "q"', '\0']],
-      n: [['1', '-2.5', '"3"', '', '007', '0.1'], ['NA', '"1,234.5"', '1e3', '(5)', ' 4', 'x', '-0', 'NaN', '1.234']],
-      day: [['2026-01-31', '2024-02-29 23:59:59.5', ''], ['31.01.2026', '2026-02-29', '2026-01-01T01:00+01:00']],
-      ok: [['true', 'FALSE', ''], ['yes', '0']],
-      big: [['12', '-3'], ['12345678901234567890', '1.5']],
+      text: [
+        ['a', 'é b', '"x,""y"""', '', ' c '],
+        ['"1\r\n2"', '\ufeffa', 'a"b', '# c', 'Total', '"a\\"', ' "q"', '\0'],
+      ],
+      n: [
+        ['1', '-2.5', '"3"', '', '007', '0.1'],
+        ['NA', '"1,234.5"', '1e3', '(5)', ' 4', 'x', '-0', 'NaN', '1.234'],
+      ],
+      day: [
+        ['2026-01-31', '2024-02-29 23:59:59.5', ''],
+        ['31.01.2026', '2026-02-29', '2026-01-01T01:00+01:00'],
+      ],
+      ok: [
+        ['true', 'FALSE', ''],
+        ['yes', '0'],
+      ],
+      big: [
+        ['12', '-3'],
+        ['12345678901234567890', '1.5'],
+      ],
     };
     const cell = ([usual, odd]) =>
       fc.oneof({ arbitrary: fc.constantFrom(...usual), weight: 12 }, { arbitrary: fc.constantFrom(...odd), weight: 1 });
@@ -162,7 +180,9 @@ test('values are rounded only with a warning, and never with exact', async () =>
     TIMESTAMP '1970-01-01 00:00:00.001001' AS time, MAP {1: [2::BIGINT]} AS map, TIME '01:02:03' AS clock, 3 AS clock`;
   const [plain, exact] = [await query('a\n1', sql), await query('a\n1', sql, { exact: true })];
   const same = { large: 9007199254740993n, ['__proto__']: 1, clock: '01:02:03', 'clock:1': 3 };
-  expect(plain.records).toEqual([{ ...same, small: 2, money: 0.12345678901234568, time: new Date(1), map: { 1: [2] } }]);
+  expect(plain.records).toEqual([
+    { ...same, small: 2, money: 0.12345678901234568, time: new Date(1), map: { 1: [2] } },
+  ]);
   expect(plain.warnings).toEqual([expect.stringMatching(/money.*exact: true/), expect.stringMatching(/time/)]);
   expect(exact.records).toEqual([
     { ...same, small: 2n, money: '0.12345678901234567890', time: 1_001_000n, map: new Map([[1, [2n]]]) },

@@ -36,7 +36,9 @@ async function copyRows(database: Database, source: TextSource, table: Table): P
 
   const types = keys.map((_, at) => `c${at}: '${sqlTypeOf(typed.find(({ place }) => place === at))}'`);
   // The record of an empty row shows the folders' values with their types.
-  const fields = names ? Object.entries(recordMaker(source, table, recordFormat(source, table))(names.map(() => '')) as object) : [];
+  const fields = names
+    ? Object.entries(recordMaker(source, table, recordFormat(source, table))(names.map(() => '')) as object)
+    : [];
   return {
     file,
     reader: 'read_csv',

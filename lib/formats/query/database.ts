@@ -143,7 +143,7 @@ export class Database {
     throw new PermanentError('queryEachSplit takes one SELECT statement; read from the table input, and save the RDD');
   }
 
-  /** Works on this thread up to the first rows. All of a process's tasks would otherwise share Node's pool of four. */
+  /** Works on this thread up to the first rows, in short steps, so that the task can be ended in the middle of a long query. */
   private async execute(): Promise<Result> {
     const statement = await this.prepare();
     statement.bind(this.parameters());
