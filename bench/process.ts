@@ -33,8 +33,10 @@ export function toMeasurement({ seconds, stdout }: Finished): Measurement {
 
 const KINDLING_ENV = { KINDLING_HOME: join(DATA_FOLDER, 'home') };
 
+/** `job` is a name in `bench/jobs`, or a file. */
 function kindlingCommand(job: string, args: readonly string[]): string[] {
-  return [installedPath('dist', 'run-job.cjs'), installedPath('bench', 'jobs', `${job}.ts`), '--quiet', ...args];
+  const file = job.endsWith('.ts') ? job : installedPath('bench', 'jobs', `${job}.ts`);
+  return [installedPath('dist', 'run-job.cjs'), file, '--quiet', ...args];
 }
 
 /** Runs one of `bench/jobs` as a user would. `nodeFlags` come before the command. */
