@@ -5,13 +5,14 @@ import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { codeOf } from '../../lib/base/errors.ts';
 import { installedPath } from '../../lib/base/installation.ts';
 import { pythonWith } from '../python.ts';
 import { Gateway } from './gateway/server.ts';
 
 export const DEFAULT_PORT = 4566;
 const START_TIMEOUT_MS = 120_000;
-const STOP_TIMEOUT_MS = 10_000;
+const STOP_TIMEOUT_MS = 5000;
 
 export interface LocalStackOptions {
   /** 0 for any free one. */
@@ -46,6 +47,7 @@ export async function startLocalStack(options: LocalStackOptions): Promise<Local
   const root = mkdtempSync(join(tmpdir(), 'kindling-localstack-'));
   const child = spawn(python, ['-m', 'localstack.runtime.main'], {
     cwd: root,
+    detached: true,
     stdio: ['ignore', 'pipe', 'pipe'],
     env: {
       PATH: process.env.PATH,
@@ -67,7 +69,18 @@ export async function startLocalStack(options: LocalStackOptions): Promise<Local
       DYNAMODB_LOCAL_PORT: String(storePort),
     },
   });
+  // LocalStack has a process group of its own, so that dynalite and a stuck function cannot outlive it.
+  const killGroup = (): void => {
+    try {
+      process.kill(-(child.pid as number), 'SIGKILL');
+    } catch (error) {
+      if (codeOf(error) !== 'ESRCH') throw error;
+    }
+  };
+  process.once('exit', killGroup);
   const exited = once(child, 'exit').finally(() => {
+    process.off('exit', killGroup);
+    killGroup();
     gateway.close();
     rmSync(root, { recursive: true, force: true, maxRetries: 3 });
   });
