@@ -56,50 +56,37 @@ function expectCount(count: number, expected: number): void {
 const words = (scale: number, ...flags: string[]): Job => ['word-count', wordsFile(scale), ...flags];
 const sort = (scale: number, ...flags: string[]): Job => ['sort', recordsFile(scale), OUTPUT, '10', ...flags];
 
-const CHECKS: Readonly<Record<string, readonly [goal: string, measure: () => string | Promise<string>]>> = {
-  'ten-times-words': ['12 at most', () => ratio(words(2.5, ...SMALL_MEMORY), words(0.25, ...SMALL_MEMORY))],
-  'ten-times-sort': ['12 at most', () => ratio(sort(20 / 3, ...SMALL_MEMORY), sort(2 / 3, ...SMALL_MEMORY))],
-  'one-thread': ['1.7 at least', twoThreadsOverOne],
-  accented: ['2 at most', () => ratio(['word-count', wordsFile(1, 'accented')], words(1))],
-  cjk: ['2 at most', () => ratio(['word-count', wordsFile(1, 'cjk')], words(1))],
-  'array-keys': ['2 at most', () => ratio(['array-keys', wordsFile(1)], words(1))],
-  'shared-prefix': [
-    'near 1',
-    () => ratio(['sort', recordsFile(1, URL_PREFIX), OUTPUT, String(URL_PREFIX.length + 10)], sort(1)),
-  ],
-  'tenth-stage': [
-    'near 1',
-    () => {
-      const runs = Array.from(
-        { length: Number(values.runs) },
-        () => toMeasurement(runKindling(...withThreads(['ten-stages']))).answer,
-      );
-      return median(runs.map(([first, tenth]) => tenth / first)).toFixed(2);
-    },
-  ],
-  'sort-2-gb': [
-    'under 1.5 GB',
-    async () => {
-      const { text } = peakMemory(sort(20 / 3));
-      expectCount((await readSortedOutput(10))[0], 20_000_000);
-      return text;
-    },
-  ],
-  'many-keys': [
-    'under 1.5 GB',
-    () => {
-      const { text, answer } = peakMemory(['many-keys']);
-      expectCount(answer[0], 20_000_000);
-      return text;
-    },
-  ],
+const CHECKS: Readonly<Record<string, () => string | Promise<string>>> = {
+  'ten-times-words': () => ratio(words(2.5, ...SMALL_MEMORY), words(0.25, ...SMALL_MEMORY)),
+  'ten-times-sort': () => ratio(sort(20 / 3, ...SMALL_MEMORY), sort(2 / 3, ...SMALL_MEMORY)),
+  'one-thread': twoThreadsOverOne,
+  accented: () => ratio(['word-count', wordsFile(1, 'accented')], words(1)),
+  cjk: () => ratio(['word-count', wordsFile(1, 'cjk')], words(1)),
+  'array-keys': () => ratio(['array-keys', wordsFile(1)], words(1)),
+  'shared-prefix': () => ratio(['sort', recordsFile(1, URL_PREFIX), OUTPUT, String(URL_PREFIX.length + 10)], sort(1)),
+  'tenth-stage': () => {
+    const runs = Array.from(
+      { length: Number(values.runs) },
+      () => toMeasurement(runKindling(...withThreads(['ten-stages']))).answer,
+    );
+    return median(runs.map(([first, tenth]) => tenth / first)).toFixed(2);
+  },
+  'sort-2-gb': async () => {
+    const { text } = peakMemory(sort(20 / 3));
+    expectCount((await readSortedOutput(10))[0], 20_000_000);
+    return text;
+  },
+  'many-keys': () => {
+    const { text, answer } = peakMemory(['many-keys']);
+    expectCount(answer[0], 20_000_000);
+    return text;
+  },
 };
 
-printHeader(['Check', 'Measured', 'Goal']);
+printHeader(['Check', 'Measured']);
 for (const name of positionals.length > 0 ? positionals : Object.keys(CHECKS)) {
   if (!Object.hasOwn(CHECKS, name))
     throw new Error(`unknown check "${name}"; choose from: ${Object.keys(CHECKS).join(', ')}`);
-  const [goal, measure] = CHECKS[name];
-  printRow([name, await measure(), goal]);
+  printRow([name, await CHECKS[name]()]);
 }
 clearOutput();

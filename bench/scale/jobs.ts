@@ -1,13 +1,14 @@
 import { sizingFor } from '../../lib/backends/aws/client/stack.ts';
 import { partBytesFor } from '../../lib/backends/aws/services/s3-uploads.ts';
 import { rangeBytesFor } from '../../lib/storage/storage.ts';
+import { excerptsOf } from '../../lib/worker/key-sample.ts';
 import { Model } from './model.ts';
 
 /** The jobs that the model knows, on the stock stack in an account with Lambda's usual concurrency. */
 
 const STOCK = { unreservedConcurrency: 1000, taskMiB: 2048, driveMiB: 2048, timeoutSeconds: 900 };
 
-/** Assumed, in bytes of input a millisecond on a function's core. The first three come to 30 MB a second for a sort. */
+/** Assumed, in bytes of input a millisecond on a function's core. */
 const CPU = { sampling: 270_000, partitioning: 90_000, sorting: 54_000, parsing: 50_000, gradient: 500_000 };
 const NOTHING = { reads: 0, bytesIn: 0, writes: 0, bytesOut: 0 };
 
@@ -25,7 +26,8 @@ export async function sort(bytes: number, setting: Setting): Promise<Model> {
   const model = modelFor(setting);
   const { tasks, ...reading } = await model.input(bytes);
   const { bytesIn } = reading;
-  model.stage('sample', tasks, { ...NOTHING, ...reading, writes: 1, streamingMs: bytesIn / CPU.sampling });
+  const sampling = await model.input(bytes, excerptsOf);
+  model.stage('sample', tasks, { ...NOTHING, ...sampling, writes: 1, streamingMs: sampling.bytesIn / CPU.sampling });
   model.drive(tasks, 1);
   // A map task reads the bounds as well.
   const mapping = { bytesIn, reads: reading.reads + 1, streamingMs: bytesIn / CPU.partitioning };

@@ -1,6 +1,7 @@
 import { PART_BYTES, partBytesFor } from '../../lib/backends/aws/services/s3-uploads.ts';
 import { launcherCount } from '../../lib/backends/aws/shares.ts';
 import type { Sizing } from '../../lib/backends/backend.ts';
+import type { Split } from '../../lib/formats/format.ts';
 import { planSplits } from '../../lib/formats/splits.ts';
 import { costOf } from '../../lib/runs/cost.ts';
 import { ASSUMED } from '../../lib/runs/rates.ts';
@@ -10,6 +11,7 @@ import { indexMerged, inputsOfMerge, planMerge } from '../../lib/shuffle/merge.t
 import { blocksOf, offsetRows, type ShuffleIndex, storeIndex } from '../../lib/shuffle/read/shuffle-index.ts';
 import { type Blob, blobSize } from '../../lib/storage/scratch.ts';
 import { rangeBytesFor, type Storage } from '../../lib/storage/storage.ts';
+import { bytesOfSplits } from '../../lib/worker/key-sample.ts';
 import { VirtualScratch } from './virtual-scratch.ts';
 
 /** Runs the engine's own planning for a job too large to run, and prices what it planned at the assumed rates. */
@@ -68,15 +70,22 @@ export class Model {
     return costOf(this.usage, this.sizing.pricing).usd;
   }
 
-  /** The tasks that read one text file of this size, and what each asks of S3. */
-  async input(bytes: number): Promise<Reading & { readonly tasks: number }> {
+  /** The tasks that read one text file of this size, and what each asks of S3. `choose` narrows a task's split. */
+  async input(
+    bytes: number,
+    choose: (split: Split) => Split[] = (split) => [split],
+  ): Promise<Reading & { readonly tasks: number }> {
     const file = { path: 's3://input/lines', size: bytes, version: '' };
     const storage = { stat: async () => file, list: async () => [] } as unknown as Storage;
     const request = { paths: [file.path], options: { format: 'text' }, minPartitions: 1, cwd: '/' } as const;
-    const { length } = (await planSplits(storage, { ...request, ...this.sizing })).tasks;
-    const bytesIn = bytes / length;
-    // Its list of splits, and the head of the file, come first.
-    return { tasks: length, bytesIn, reads: 2 + Math.ceil(bytesIn / rangeBytesFor(bytesIn)) };
+    const { tasks } = await planSplits(storage, { ...request, ...this.sizing });
+    const splits = tasks[0].flatMap(choose);
+    // Its list of splits comes first, and before each split the head of the file.
+    const reads = splits.reduce(
+      (sum, { start, end }) => sum + 1 + Math.ceil((end - start) / rangeBytesFor(end - start)),
+      1,
+    );
+    return { tasks: tasks.length, bytesIn: bytesOfSplits(splits), reads };
   }
 
   /** The writes that store so many bytes. */

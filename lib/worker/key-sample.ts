@@ -54,7 +54,7 @@ function goesByRecord({ operator }: PlanNode): boolean {
   return operator.kind === 'records' && !('native' in operator.f && ['index', 'uniqueId'].includes(operator.f.native));
 }
 
-function excerptsOf(split: Split): Split[] {
+export function excerptsOf(split: Split): Split[] {
   const stride = Math.floor((split.end - split.start) / EXCERPTS);
   if (stride * EXCERPTS < MIN_EXCERPTED_BYTES || COMPRESSED_NAME.test(split.file.path)) return [split];
   return Array.from({ length: EXCERPTS }, (_, at) => {
@@ -63,6 +63,6 @@ function excerptsOf(split: Split): Split[] {
   });
 }
 
-function bytesOfSplits(splits: readonly Split[]): number {
+export function bytesOfSplits(splits: readonly Split[]): number {
   return splits.reduce((sum, { start, end }) => sum + end - start, 0);
 }
