@@ -88,23 +88,24 @@ export function ratingFiles(scale: number): string[] {
   });
 }
 
-const [THEMES, ROLES] = [200, 8];
+const ROLES = 8;
 
 /**
  * At scale 1, 2 million words in sentences of 10, and a file of analogies, "a b c d". A word such as "t3r1" stands
  * among words of theme 3, words of role 1, and others.
  */
 export function sentenceFiles(scale: number): string[] {
-  const sentences = dataFile('ml-sentences', 2e5 * scale, (random) => () => {
-    const [theme, role] = [THEMES, ROLES].map((count) => Math.floor(count * random()));
+  const themeCount = Math.max(2, Math.round(200 * scale));
+  const sentences = dataFile('ml-sentences', 1000 * themeCount, (random) => () => {
+    const [theme, role] = [themeCount, ROLES].map((count) => Math.floor(count * random()));
     const other = (kind: number): string => {
       if (kind < 0.5) return `word${skewed(20_000, random)}`;
       return kind < 0.75 ? `theme${theme}-${skewed(5, random)}` : `role${role}-${skewed(20, random)}`;
     };
     return listOf(10, (at) => (at === 5 ? `t${theme}r${role}` : other(random()))).join(' ');
   });
-  const analogies = dataFile('ml-analogies', 200, (random) => () => {
-    const [themes, roles] = [THEMES, ROLES].map((count) => {
+  const analogies = dataFile(`ml-analogies-${themeCount}`, 200, (random) => () => {
+    const [themes, roles] = [themeCount, ROLES].map((count) => {
       const first = Math.floor(count * random());
       return [first, (first + 1 + Math.floor((count - 1) * random())) % count];
     });
