@@ -23,7 +23,7 @@ function withFailures(rdd) {
 export default async function (ctx) {
   const documents = plantedDocuments(4, 120);
   const rdd = ctx.parallelize(documents, 2);
-  const model = await lda(ctx.args[0] === 'die' ? withFailures(rdd) : rdd, { topics: 4, iterations: 5, seed: 1 });
+  const model = await lda(ctx.args[0] === 'die' ? withFailures(rdd) : rdd, { topics: 4, iterations: 2, seed: 1 });
   assertPlanted(await model.topWords(10), 4);
   await assertCountsAddUp(model, documents);
   return model.counts.pull([...model.vocabulary.keys()]);

@@ -1,15 +1,27 @@
 import { execFileSync } from 'node:child_process';
 import { dirname, join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { pythonWith } from '../../scripts/python.ts';
 import { describeChecks } from '../support/describe-checks.ts';
 import { folderWith, jobWith, publicData, root } from '../support/files.ts';
 import { backends, resultOf, run } from '../support/run.ts';
 import { assertClose } from './data.ts';
 
+if (process.env.KINDLING_ML_SWEEP) vi.setConfig({ testTimeout: 1_200_000 });
+
 const quality = new URL('./quality.job.ts', import.meta.url);
-await describeChecks(quality, [2, '--seed', 1]);
-await describeChecks(quality, [32, '--seed', 1], ['local']);
+for (const partitions of [2, 32]) await describeChecks(quality, [partitions, '--seed', 1], ['local']);
+
+/** These runs have hundreds of stages. The test with dying tasks shows that both backends train to the same bits. */
+function skipUnlessSweep({ skip }, on) {
+  skip(on !== 'local' && !process.env.KINDLING_ML_SWEEP, 'takes minutes on LocalStack; set KINDLING_ML_SWEEP=1');
+}
+
+test.for([2, 32])('quality.job.ts passes on localstack in %i partitions', async (partitions, context) => {
+  skipUnlessSweep(context, 'localstack');
+  const failures = await resultOf('localstack', 'test/ml/quality.job.ts', [partitions, '--seed', 1]);
+  expect(new Set(Object.values(failures))).toEqual(new Set([null]));
+});
 
 let undisturbed: object | undefined;
 
@@ -22,6 +34,7 @@ describe.each(backends)('on %s', (on) => {
   });
 
   test.for([2, 32])('the trainers reach their quality on public data in %i partitions', async (partitions, context) => {
+    skipUnlessSweep(context, on);
     const folder = dirname(publicData(context, 'dna.train.libsvm'));
     const found = await resultOf(on, 'test/ml/public-data.job.ts', [folder, partitions, '--seed', 1]);
     expect(found.treesOnA9a.logLoss).toBeLessThanOrEqual(0.325);
@@ -57,10 +70,13 @@ test.each([
   ['softmaxRegression(points, { iterations: 3 })', 2 + 3],
   ['logisticRegression(points, { optimizer: "ftrl", iterations: 3 })', 1 + 3],
   ['factorizationMachine(points, { iterations: 3 })', 1 + 3],
+  ['factorizationMachine(ctx.parallelize(data.clickPoints(200, (at) => at * 2 ** 22)), { iterations: 3 })', 1 + 3 + 4],
   ['boostedTrees(points)', 3],
+  ['boostedTrees(points, { validation: points })', 3 + 1],
   ['boostedTrees(points, { tasks: 2, trees: 3, depth: 2 })', 3 + 3 * 2],
   ['als(ctx.parallelize(data.plantedRatings(99)), { iterations: 3 })', 2 + 2 * 3],
   ['word2vec(ctx.parallelize(data.analogySentences(99)), { epochs: 3 })', 2 + 3],
+  ['word2vec(ctx.parallelize(data.analogySentences(99), 2), { epochs: 3, tasks: 2 })', 2 + 2 * 3],
 ])('%s takes %i stages, as the manual says', async (call, stages) => {
   const imports = `import * as ml from 'kindling/ml'; import * as data from '${join(root, 'test/ml/generated.ts')}';`;
   const job = jobWith(`const points = ctx.parallelize(data.clickPoints(200), 2); await ml.${call};`, imports);

@@ -50,7 +50,9 @@ export default checks({
     const isZero = [...(await model.weights.pull())].map((weight) => weight === 0);
     assertAtMost(isZero.slice(0, 60).filter(Boolean).length, 20);
     assertAtMost(55, isZero.slice(60).filter(Boolean).length);
-    assertAtMost((await shortfall(model, test)).auc, 0.01);
+    // The penalty itself costs 0.008 of AUC, so the measure is its exact minimum.
+    const exact = await ml.logisticRegression(train.coalesce(1), { l1: 0.002 });
+    assertAtMost((await shortfall(model, test)).auc - (await shortfall(exact, test)).auc, 0.003);
   },
 
   'a factorization machine finds interactions that a linear model cannot': async (ctx) => {

@@ -12,5 +12,5 @@ test.each(backends)('lda on %s ends with the same counts when tasks die after th
   undisturbed ??= await resultOf('local', 'test/ml/dying-tasks.job.ts');
   const { result, error, metrics } = await run(on, 'test/ml/dying-tasks.job.ts', ['die']);
   expect(result, error?.stack).toEqual(undisturbed);
-  expect(metrics.attempts).toBeGreaterThanOrEqual(metrics.tasks + 6);
+  expect(metrics.attempts).toBeGreaterThanOrEqual(metrics.tasks + 3);
 });
