@@ -1,4 +1,5 @@
 import { type Call, type Captured, HANDLE } from '../closures/closure.ts';
+import { isTable } from '../plan/demand.ts';
 import { type Lineage, layoutOf, likelyBytesOf } from '../plan/lineage.ts';
 import { type BroadcastJoin, isJoin, type ShuffleAction } from '../plan/stage.ts';
 import { StageBuilder } from '../plan/stage-builder.ts';
@@ -69,12 +70,23 @@ function candidateAbove(root: Lineage): Candidate | undefined {
       const [small, large] = isSmallLeft ? exchanges : exchanges.toReversed();
       // No task can tell that a key of the small input has no match anywhere.
       if ((isSmallLeft ? keepsLeft : keepsRight) || !pays(small, large)) return undefined;
-      const definition = { kind: 'broadcastJoin', isSmallLeft, keepsUnmatched: keepsLeft || keepsRight } as const;
-      return { chain: chain.reverse(), definition, large: large.parents[0], small };
+      const [input] = large.parents;
+      const keepsUnmatched = keepsLeft || keepsRight;
+      const definition = { kind: 'broadcastJoin', isSmallLeft, keepsUnmatched, areValuesOwn: isKeyedRows(input) } as const;
+      return { chain: chain.reverse(), definition, large: input, small };
     }
     if ('native' in f && !UNORDERED_NATIVES.includes(f.native)) return undefined;
   }
   return undefined;
+}
+
+/** Whether its values are a table's rows, with only filters and one `keyBy` since the reader. */
+function isKeyedRows(pairs: Lineage): boolean {
+  const others: string[] = [];
+  let node = pairs;
+  for (; node.definition.kind === 'records' && !node.cache; [node] = node.parents)
+    if (node.definition.operator !== 'filter') others.push(node.definition.operator);
+  return others.join() === 'keyBy' && !node.cache && isTable(node);
 }
 
 /** Takes the exchanges of a join. */

@@ -150,11 +150,13 @@ export function fieldUseOf(row: Demand): FieldUse | undefined {
   };
 }
 
+export function isTable({ definition }: Lineage): boolean {
+  return definition.kind === 'files' && !definition.options.query && ['csv', 'parquet'].includes(definition.options.format);
+}
+
 /** For each reader of a table among the members of a stage. */
 export function fieldUses(members: readonly Lineage[], action?: Action<Captured>): Map<Lineage, FieldUse | undefined> {
   const fields = new Map<Lineage, FieldUse | undefined>();
-  const isTable = ({ definition }: Lineage): boolean =>
-    definition.kind === 'files' && !definition.options.query && ['csv', 'parquet'].includes(definition.options.format);
   if (!members.some(isTable)) return fields;
   const demands = new Map([[members[members.length - 1], demandOfAction(action)]]);
   for (const node of members.toReversed()) {

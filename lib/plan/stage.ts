@@ -53,6 +53,8 @@ export interface BroadcastJoin {
   readonly isSmallLeft: boolean;
   /** A record of the first parent that has no match is paired with `null`. */
   readonly keepsUnmatched: boolean;
+  /** The first parent's values are rows fresh from a reader, which nothing else holds. */
+  readonly areValuesOwn: boolean;
 }
 
 export type Operator =

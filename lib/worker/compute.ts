@@ -130,7 +130,7 @@ export class Computation {
 
   /** Each task builds a table of its own, since callbacks may change the values in it. */
   private async broadcastJoin(
-    { isSmallLeft, keepsUnmatched }: OperatorOf<'broadcastJoin'>,
+    join: OperatorOf<'broadcastJoin'>,
     [large, small]: readonly number[],
     partition: number,
     consume: Loop,
@@ -143,7 +143,7 @@ export class Computation {
     const reservation = memory.reserve();
     reservation.resize(table.bytes);
     const swapped: ColumnConsumer = (keys, streamed, matches = []) => consume(keys, matches, streamed);
-    await this.pairs(large, partition, table.prober(keepsUnmatched, codec, isSmallLeft ? swapped : consume));
+    await this.pairs(large, partition, table.prober(join, codec, join.isSmallLeft ? swapped : consume));
     reservation.resize(0);
   }
 

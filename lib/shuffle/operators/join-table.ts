@@ -1,12 +1,13 @@
+import { notInlined } from '../../base/inlining.ts';
 import type { Codec } from '../../codec/codec.ts';
 import { estimateItems } from '../../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
 import type { PairConsumer } from '../workspace.ts';
 import { type ColumnConsumer, type Grouped, type NumberedBatch, sortByKeyNumber } from './groups.ts';
+import { MISSING, pick, ROWS_A_BATCH } from './join.ts';
 
 /** The table's share for each pair, if no two have the same key. */
 const BYTES_PER_PAIR = 72;
-const ROWS_PER_BATCH = 512;
 const MAX_SHARED_STRINGS = 4096;
 /** A value that is nested deeper may be cyclic, and is left to the codec. */
 const MAX_COPY_DEPTH = 4;
@@ -14,6 +15,12 @@ const MAX_COPY_DEPTH = 4;
 /** About how much memory these pairs take in a `JoinTable`. */
 export function joinTableBytes(keys: readonly unknown[], values: readonly unknown[]): number {
   return estimateItems(keys) + estimateItems(values) + keys.length * BYTES_PER_PAIR;
+}
+
+interface Probing {
+  readonly keepsUnmatched: boolean;
+  /** Nothing else holds the streamed values, so they need no copies. */
+  readonly areValuesOwn: boolean;
 }
 
 /** The whole of a join's small input, in memory, for the other input to stream past. */
@@ -39,56 +46,63 @@ export class JoinTable {
     return strings.get(value);
   }
 
-  /** Call it once, after the last `add`. `consume` is given keys, the streamed values and their matches. */
-  prober(keepsUnmatched: boolean, codec: Codec, consume: ColumnConsumer): PairConsumer {
-    const grouped = sortByKeyNumber(this.batches.splice(0), this.table.size);
-    return (keys, values) =>
-      probe(findAll(this.table, grouped, keys), keys, values, grouped, keepsUnmatched, codec, consume);
+  /**
+   * Call it once, after the last `add`. `consume` is given keys, the streamed values and their matches.
+   * Each step has a loop of its own, in which many cache misses are in flight at once.
+   */
+  prober({ keepsUnmatched, areValuesOwn }: Probing, codec: Codec, consume: ColumnConsumer): PairConsumer {
+    const small = sortByKeyNumber(this.batches.splice(0), this.table.size);
+    const [rows, matches] = [new Int32Array(ROWS_A_BATCH), new Int32Array(ROWS_A_BATCH)];
+    return (keys, values) => {
+      const bounds = boundsOfMatches(this.table, small, keys, keepsUnmatched);
+      const ownKeys = copiesOf(keys, bounds, codec);
+      const ownValues = areValuesOwn ? values : copiesOf(values, bounds, codec);
+      const handOver = (count: number): void =>
+        consume(pick(ownKeys, rows, count), pick(ownValues, rows, count), pick(small.values, matches, count));
+      eachMatch(bounds, rows, matches, notInlined(handOver));
+    };
   }
 }
 
-/** Where each key's matches start and end. In a loop of their own, many of these cache misses are in flight at once. */
-function findAll(table: KeyTable, { starts }: Grouped, keys: readonly unknown[]): Int32Array {
+/** For each key, where its values start and end in `small`. One that is kept without any has the one value `MISSING`. */
+function boundsOfMatches(table: KeyTable, small: Grouped, keys: readonly unknown[], keepsUnmatched: boolean): Int32Array {
   const bounds = new Int32Array(2 * keys.length);
   for (let row = 0; row < keys.length; row++) bounds[2 * row] = table.find(keys[row]);
+  const { starts } = small;
+  const isUnique = small.values.length === table.size;
   for (let at = 0; at < bounds.length; at += 2) {
     const number = bounds[at];
-    bounds[at] = number < 0 ? 0 : starts[number];
-    bounds[at + 1] = number < 0 ? 0 : starts[number + 1];
+    if (number < 0) {
+      bounds[at] = MISSING;
+      bounds[at + 1] = keepsUnmatched ? MISSING + 1 : MISSING;
+    } else if (isUnique) bounds[at + 1] = number + 1;
+    else {
+      bounds[at] = starts[number];
+      bounds[at + 1] = starts[number + 1];
+    }
   }
   return bounds;
 }
 
-function probe(
-  bounds: Int32Array,
-  keys: readonly unknown[],
-  values: readonly unknown[],
-  small: Grouped,
-  keepsUnmatched: boolean,
-  codec: Codec,
-  consume: ColumnConsumer,
-): void {
-  const newColumn = (): unknown[] => new Array<unknown>(ROWS_PER_BATCH);
-  let [outKeys, streamed, matches] = [newColumn(), newColumn(), newColumn()];
+/** Fills `rows` and `matches` with the places of the joined pairs, as often as it takes. */
+function eachMatch(bounds: Int32Array, rows: Int32Array, matches: Int32Array, handOver: (count: number) => void): void {
   let count = 0;
-  for (let row = 0; row < keys.length; row++) {
-    const start = bounds[2 * row];
-    const found = bounds[2 * row + 1] - start;
-    if (found === 0 && !keepsUnmatched) continue;
-    const key = copyOf(keys[row], codec, 0);
-    const value = copyOf(values[row], codec, 0);
-    for (let match = 0; match < (found || 1); match++) {
-      outKeys[count] = key;
-      streamed[count] = value;
-      matches[count] = found === 0 ? null : small.values[start + match];
-      if (++count < ROWS_PER_BATCH) continue;
-      consume(outKeys, streamed, matches);
-      [outKeys, streamed, matches] = [newColumn(), newColumn(), newColumn()];
+  for (let at = 0; at < bounds.length; at += 2) {
+    for (let match = bounds[at]; match < bounds[at + 1]; match++) {
+      rows[count] = at >> 1;
+      matches[count] = match;
+      if (++count < ROWS_A_BATCH) continue;
+      handOver(count);
       count = 0;
     }
   }
-  outKeys.length = streamed.length = matches.length = count;
-  if (count > 0) consume(outKeys, streamed, matches);
+  if (count > 0) handOver(count);
+}
+
+/** Of the rows that are joined. */
+function copiesOf(column: readonly unknown[], bounds: Int32Array, codec: Codec): readonly unknown[] {
+  if (column.every((value) => typeof value !== 'object')) return column;
+  return column.map((value, row) => (bounds[2 * row] < bounds[2 * row + 1] ? copyOf(value, codec, 0) : null));
 }
 
 /**

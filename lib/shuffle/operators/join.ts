@@ -1,8 +1,8 @@
 import { notInlined } from '../../base/inlining.ts';
 import type { ColumnConsumer, GroupReader } from './groups.ts';
 
-const ROWS_A_BATCH = 512;
-const MISSING = -1;
+export const ROWS_A_BATCH = 512;
+export const MISSING = -1;
 
 /** Which input's keys stay in a join when the other has no match for them. */
 export interface JoinKind {
@@ -57,7 +57,7 @@ function match(
   if (count > 0) handOver(places, count);
 }
 
-function pick(values: readonly unknown[], places: Int32Array, count: number): unknown[] {
+export function pick(values: readonly unknown[], places: Int32Array, count: number): unknown[] {
   const picked = new Array<unknown>(count);
   for (let i = 0; i < count; i++) picked[i] = places[i] === MISSING ? null : values[places[i]];
   return picked;
