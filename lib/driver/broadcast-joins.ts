@@ -47,7 +47,7 @@ export async function withBroadcastJoins(
     const candidate = joins < MAX_JOINS ? candidateAbove(root) : undefined;
     if (!candidate || !isRepeatable(candidate.large, call)) return root;
     const { large, small } = candidate;
-    small.prepared ??= await prepareExchange(scheduler, call, small, true);
+    small.prepared = await prepareExchange(scheduler, call, small, true);
     const tableBytes = small.shuffle?.heapBytes ?? Infinity;
     const taskBytes = likelyBytesOf(layoutOf(large)) / layoutOf(large).partitions;
     if (tableBytes > Math.min(bytesLeft, TABLE_BYTES_PER_INPUT_BYTE * taskBytes)) return root;
@@ -95,8 +95,8 @@ function pays(small: Lineage, large: Lineage): boolean {
   const [smallInput, largeInput] = [small, large].map(({ parents }) => layoutOf(parents[0]));
   return (
     small !== large &&
-    [small, large].every((exchange) => layoutOf(exchange).isShuffle) &&
-    !large.shuffle &&
+    // A join that is used again is shuffled, so that a loop over it computes its large input no more than twice.
+    [small, large].every((exchange) => layoutOf(exchange).isShuffle && !exchange.shuffle) &&
     likelyBytesOf(largeInput) >= MIN_LARGE_BYTES &&
     // A job may ask for more partitions to spread the work that follows.
     largeInput.partitions >= partitions &&

@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -58,6 +59,36 @@ test('pyarrow reads what is saved here, and the other way round', async () => {
         counts: {},
       },
     ]);
+  }
+});
+
+test("every layout of pyarrow's pages gives the same rows", async () => {
+  const folder = folderWith();
+  const python = pythonWith('peers', join(import.meta.dirname, 'requirements.txt'));
+  execFileSync(python, [join(import.meta.dirname, 'arrow_pages.py'), folder]);
+  const rowOf = (n) => ({
+    small: n - 50,
+    unsigned: 2 ** 32 - 1 - n,
+    long: n === 77 ? -(2n ** 60n) : -n * 2 ** 33 - 1,
+    float: n / 4,
+    double: n / 10,
+    text: `é${n}`,
+    fixed: Uint8Array.of(n, n >> 8),
+    price: n / 100,
+    day: new Date(n * 86_400_000),
+    at: new Date(n),
+    flag: n % 3 === 0,
+  });
+  const projection = Object.keys(rowOf(0));
+  const nulls = Object.fromEntries(projection.map((name) => [name, null]));
+  expect(readdirSync(folder)).toHaveLength(18);
+  for (const name of readdirSync(folder)) {
+    const rows = await read('parquet', readFileSync(join(folder, name)), { projection });
+    expect(rows).toHaveLength(6000);
+    for (const [at, row] of rows.entries()) {
+      const isNull = name.startsWith('nulls') && (at % 7 === 0 || at > 4500);
+      deepStrictEqual([name, at, row], [name, at, isNull ? nulls : rowOf((at * 3) % 2000)]);
+    }
   }
 });
 

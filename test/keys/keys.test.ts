@@ -109,6 +109,18 @@ describe('tables', () => {
     );
   });
 
+  test('strings in arrays that look alike stay apart, also after the table is emptied', () => {
+    const item = fc.constantFrom('axb', 'ayb', 'azb', '', 0, 1, 'a long one, xx b', 'a long one, yy b');
+    const table = new KeyTable();
+    holds(
+      fc.property(fc.array(fc.array(item, { minLength: 1, maxLength: 3 }), { size: 'medium' }), (keys) => {
+        table.clear();
+        const texts = [...new Set(keys.map((key) => JSON.stringify(key)))];
+        for (const key of keys) equal(table.add(key), texts.indexOf(JSON.stringify(key)));
+      }),
+    );
+  });
+
   test.each([
     ['strings', (word) => word],
     ['arrays', (word) => [1, word]],

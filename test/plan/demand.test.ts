@@ -143,6 +143,6 @@ test('any callbacks give the same on rows that lack what they are said not to re
     spared++;
     equal(outcomeOf(steps, use), outcomeOf(steps));
   });
-  holds(property, Number(process.env.RUNS ?? 1500));
+  holds(property, 1500);
   expect(spared).toBeGreaterThan(300);
 });

@@ -49,13 +49,12 @@ export default checks({
       equal([...(await stored.map(names).countByValue())], [['id,city,day,note', 80]]);
     }
   },
-  async 'a join before an aggregation shuffles only its small input, and is whole for a later action'(ctx) {
+  async 'a join before an aggregation shuffles only its small input, until it is used again'(ctx) {
     const joined = largeOf(ctx).join(smallOf(ctx));
     equal(await outcomeOf(counted(joined)), [MATCHES, 3]);
-    equal(await outcomeOf(joined.mapValues(() => 1).reduceByKey(add)), [
-      { 0: EACH, 1: 2 * EACH, '2,x': EACH, null: EACH },
-      2,
-    ]);
+    equal(await outcomeOf(counted(joined)), [MATCHES, 3]);
+    // That shuffled the large input, which later uses read.
+    equal(await outcomeOf(counted(joined)), [MATCHES, 2]);
   },
   async 'so do an outer join with the small input on the left, and a second join after it'(ctx) {
     const labelled = smallOf(ctx).rightOuterJoin(largeOf(ctx)).map(label);

@@ -4,6 +4,8 @@ import { asBuffer } from '../../codec/bytes.ts';
 import type { ByteRange, FileInfo, Storage } from '../../storage/storage.ts';
 
 const FOOTER_BYTES = 64 * 1024;
+/** Snappy in WebAssembly is over twice as quick as the built-in one, which past this size makes up for loading it. */
+const MAX_BUILT_IN_BYTES = 8 * 2 ** 20;
 
 export type Fetched = ByteRange & { readonly bytes: Uint8Array };
 
@@ -89,11 +91,11 @@ export class ParquetFile {
   }
 }
 
-export async function decompressorsFor(metadata: FileMetaData): Promise<Compressors | undefined> {
+export async function decompressorsFor({ size }: FileInfo, metadata: FileMetaData): Promise<Compressors | undefined> {
   const isBuiltIn = metadata.row_groups.every(({ columns }) =>
     columns.every((column) => ['UNCOMPRESSED', 'SNAPPY'].includes(column.meta_data?.codec ?? 'SNAPPY')),
   );
-  if (isBuiltIn) return undefined;
+  if (isBuiltIn && size <= MAX_BUILT_IN_BYTES) return undefined;
   const [{ compressors, decompressLz4Raw }, zlib] = await Promise.all([
     import('hyparquet-compressors'),
     import('node:zlib'),

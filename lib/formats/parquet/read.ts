@@ -90,7 +90,7 @@ async function readSplit(
   }));
   if (tests.some(({ place, passes }, at) => place < 0 && !passes(folders.get(conditions[at][0]) ?? null))) return;
   const rowTests = tests.filter(({ place }) => place >= 0);
-  const compressors = await decompressorsFor(metadata);
+  const compressors = await decompressorsFor(file.info, metadata);
 
   const wanted = groupsOf(metadata, split).filter(({ group }) =>
     conditions.every((condition) => mayMatch(group, condition, fields.get(condition[0]), options)),
