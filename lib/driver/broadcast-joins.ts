@@ -72,7 +72,12 @@ function candidateAbove(root: Lineage): Candidate | undefined {
       if ((isSmallLeft ? keepsLeft : keepsRight) || !pays(small, large)) return undefined;
       const [input] = large.parents;
       const keepsUnmatched = keepsLeft || keepsRight;
-      const definition = { kind: 'broadcastJoin', isSmallLeft, keepsUnmatched, areValuesOwn: isKeyedRows(input) } as const;
+      const definition = {
+        kind: 'broadcastJoin',
+        isSmallLeft,
+        keepsUnmatched,
+        areValuesOwn: isKeyedRows(input),
+      } as const;
       return { chain: chain.reverse(), definition, large: input, small };
     }
     if ('native' in f && !UNORDERED_NATIVES.includes(f.native)) return undefined;

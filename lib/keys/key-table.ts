@@ -21,6 +21,8 @@ const IS_HASHED = -2;
 const IS_TUPLE = 1 << 28;
 const BYTES_A_KEY = 56;
 const RECENT_STRINGS = 1024;
+/** Among more items than this, a guess at a string's number is wrong so often that it costs more than it saves. */
+const MAX_GUESSED_ITEMS = 256;
 
 const float = new Float64Array(1);
 const floatWords = new Int32Array(float.buffer);
@@ -178,9 +180,13 @@ export class KeyTable {
     return this.items;
   }
 
-  /** The items of tuples are mostly from columns of few values, which one comparison finds without hashing them. */
   private addItem(item: unknown, at: number): number {
-    if (typeof item !== 'string' || item.length === 0) return this.addUsing(item, at);
+    const mayGuess = this.size <= MAX_GUESSED_ITEMS && typeof item === 'string' && item.length > 0;
+    return mayGuess ? this.addGuessed(item, at) : this.addUsing(item, at);
+  }
+
+  /** The items of tuples are often from columns of few values, which one comparison finds without hashing them. */
+  private addGuessed(item: string, at: number): number {
     const glance = glanceAt(item);
     const number = this.recent[glance];
     const known = number < this.size ? this.keys[number] : undefined;

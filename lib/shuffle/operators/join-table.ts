@@ -65,7 +65,12 @@ export class JoinTable {
 }
 
 /** For each key, where its values start and end in `small`. One that is kept without any has the one value `MISSING`. */
-function boundsOfMatches(table: KeyTable, small: Grouped, keys: readonly unknown[], keepsUnmatched: boolean): Int32Array {
+function boundsOfMatches(
+  table: KeyTable,
+  small: Grouped,
+  keys: readonly unknown[],
+  keepsUnmatched: boolean,
+): Int32Array {
   const bounds = new Int32Array(2 * keys.length);
   for (let row = 0; row < keys.length; row++) bounds[2 * row] = table.find(keys[row]);
   const { starts } = small;
