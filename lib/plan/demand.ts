@@ -151,7 +151,9 @@ export function fieldUseOf(row: Demand): FieldUse | undefined {
 }
 
 export function isTable({ definition }: Lineage): boolean {
-  return definition.kind === 'files' && !definition.options.query && ['csv', 'parquet'].includes(definition.options.format);
+  return (
+    definition.kind === 'files' && !definition.options.query && ['csv', 'parquet'].includes(definition.options.format)
+  );
 }
 
 /** For each reader of a table among the members of a stage. */
