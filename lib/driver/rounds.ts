@@ -131,6 +131,8 @@ export class Rounds {
     const pending = new Map(request.partitions.map((partition) => [partition, 0]));
     const failures = new Map<number, number>();
     const outputs = new Map<number, TaskOutput>();
+    // A driver that learns of an interruption as it replays must still get as far as the one before it did.
+    if (this.session.line) await journal.step('the start of a stage', () => {});
     for (let isFirst = true; pending.size > 0; isFirst = false) {
       const round = await journal.afterCommit(async () => {
         if (isFirst) await this.beforeTasks(request);
