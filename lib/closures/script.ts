@@ -13,7 +13,7 @@ const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?(${SCRIPT_NAME}[-\\d]*
 /** A frame that was mapped already: by the worker that ran a task, or when an action was called. */
 const MAPPED_FRAME = /^\s+at .* \[\w+\]$/;
 /** Enough frames to get past the engine's and those of `kindling/ml`. */
-const CALL_SITE_DEPTH = 24;
+const CALL_SITE_DEPTH = 28;
 /** A module that only loads one of Node's, or of a package that is not bundled. */
 const STAND_IN = /^(host|external-\w+):/;
 const LIBRARY = /[\\/]dist[\\/]ml\.js$/;

@@ -12,7 +12,7 @@ test.each(backends)('each mistake that would be silent gets one warning with its
     const rows = ctx.parallelize([10, 20], 2).map((price) => ({ price })).cache();
     const doubled = rows.map((row) => (row.price *= 2));
     const sums = [await doubled.sum(), await doubled.sum(), await doubled.sum()];
-    for (const _ of sums) rows.keyBy(() => 1).sortByKey(true, 2, (key) => -key);
+    for (const _ of sums) rows.keyBy(() => 1).sortByKey(true, 2, (key) => -key).cache('DISK_ONLY');
     await ctx.parallelize([{ name: 'a\\n\\x1b[31mb', n: 1 }, { n: 20, tags: [1] }, {}], 1).show(2);
     return { sums, count: ctx.range(0, 5, 1, 1).count(), nested: [Promise.resolve(new Map([[1, Promise.resolve(2n)]]))] };`);
   const { result, stderr } = await run(on, job);
@@ -23,6 +23,7 @@ test.each(backends)('each mistake that would be silent gets one warning with its
       /job.ts:4: a task changed "holder".*perWorker/,
       /changed a record of the RDD cached at job.ts:5.*changed copy/,
       /job.ts:8: sortByKey ignores its argument number 3; use sortBy/,
+      /job.ts:8: cache ignores its argument number 1; leave it out/,
       /holds the promise of count at job.ts:10 under "count"/,
       /holds a promise under "0"/,
     ].map((text) => expect.stringMatching(text)),

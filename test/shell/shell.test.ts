@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { folderWith } from '../support/files.ts';
+import { folderWith, root } from '../support/files.ts';
 import { backends, cli } from '../support/run.ts';
 import { piped } from './transcript.ts';
 
@@ -168,4 +168,16 @@ test('.save writes the lines that worked as a job, which gives what they gave', 
   expect(readFileSync(join(cwd, 'jobs/saved.ts'), 'utf8')).toContain('function total(): Promise<number>');
   const job = await cli(['jobs/saved.ts', '--quiet'], { cwd });
   expect(job).toMatchObject({ status: 0, stdout: 'point.ts runs\n3\n[1.5,"a\\n b"]\n' });
+});
+
+test("the manual's first example shows what it says", async () => {
+  const [, example] = /^\$ run-job shell words.txt\n(.*?)^kindling> .save/ms.exec(
+    readFileSync(join(root, 'docs/shell.md'), 'utf8'),
+  );
+  const lines = example
+    .split('kindling> ')
+    .slice(1)
+    .map((each) => each.trimEnd().split('\n'));
+  const { stdout, stderr, status, expected } = await piped('local', lines, ['words.txt'], { cwd: folderWith(project) });
+  expect({ stdout, status }, stderr).toEqual({ stdout: expected, status: 0 });
 });

@@ -1,7 +1,5 @@
-import { basename } from 'node:path';
 import { requireInteger, show } from '../../base/errors.ts';
 import { MAX_PARTITIONS } from '../../base/partitions.ts';
-import type { Session } from '../../driver/session.ts';
 import { ValueMap } from '../../keys/value-map.ts';
 import type { CallLimits } from '../../plan/map-async.ts';
 import { type Pipe, wordsOf } from '../../plan/pipe.ts';
@@ -68,38 +66,4 @@ export function pipeOf(command: string | readonly string[], env: Pipe['env'], ch
   if (!Array.isArray(words) || words.length === 0 || words.some((word) => typeof word !== 'string'))
     throw new TypeError(`pipe takes a command, or an array of its words, not ${show(command)}`);
   return { words: [...words], env: { ...env }, checkCode: checkedFlag('pipe', 'checkCode', checkCode) };
-}
-
-const PLACE_FIRST = 'place the keys with partitionBy(partitions, f) first';
-
-/** Methods that take more in Spark or on an array: how many arguments each has here, and what to write instead. */
-const ARGUMENT_COUNTS: Readonly<Record<string, readonly [count: number, remedy: string]>> = {
-  sortByKey: [2, 'use sortBy(([key]) => f(key))'],
-  sortBy: [3, 'leave it out'],
-  groupByKey: [1, PLACE_FIRST],
-  groupBy: [2, PLACE_FIRST],
-  reduceByKey: [2, PLACE_FIRST],
-  foldByKey: [3, PLACE_FIRST],
-  aggregateByKey: [4, PLACE_FIRST],
-  combineByKey: [4, PLACE_FIRST],
-  map: [1, 'use mapValues to keep the partitioning'],
-  flatMap: [1, 'use flatMapValues to keep the partitioning'],
-  reduce: [1, 'use fold(zero, f) to start from a value'],
-  union: [1, 'use ctx.union([a, b, c])'],
-};
-
-/** TypeScript would object, but jobs are not type-checked when they run. */
-export function warnOfExtraArguments<T extends object>(prototype: T, sessionOf: (rdd: T) => Session): void {
-  for (const [name, [count, remedy]] of Object.entries(ARGUMENT_COUNTS)) {
-    const method = Reflect.get(prototype, name) as (...args: unknown[]) => unknown;
-    Reflect.set(prototype, name, function (this: T, ...args: unknown[]): unknown {
-      if (args[count] !== undefined) {
-        const session = sessionOf(this);
-        session.warn(
-          `${basename(session.script.callSite())}: ${name} ignores its argument number ${count + 1}; ${remedy}`,
-        );
-      }
-      return method.apply(this, args);
-    });
-  }
 }

@@ -81,5 +81,8 @@ export function tableOf(records: readonly unknown[], shown: number): string {
       .join('  ')
       .trimEnd(),
   );
-  return [...lines, ...(records.length > shown ? [`(the first ${shown} records)`] : [])].join('\n');
+  return [
+    ...lines,
+    ...(records.length > shown ? [shown === 1 ? '(the first record)' : `(the first ${shown} records)`] : []),
+  ].join('\n');
 }

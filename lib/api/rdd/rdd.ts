@@ -23,10 +23,10 @@ import {
   type MapAsyncOptions,
   partitionCount,
   pipeOf,
-  warnOfExtraArguments,
 } from './arguments.ts';
 import { Derivation, LINEAGE } from './derivation.ts';
 import { countApproxDistinct, describe, type FieldSummary, tableOf } from './describe.ts';
+import { warnOfExtraArguments } from './extra-arguments.ts';
 import type { Item, Pair, Reducer } from './records.ts';
 import { Save } from './save.ts';
 import { type Histogram, histogram, type Stats, stats, sum } from './statistics.ts';
