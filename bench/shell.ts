@@ -16,7 +16,7 @@ async function timeLine(terminal: ShellTerminal, line: string, expected: number)
   const startedAtMs = performance.now();
   const shown = await terminal.enter(line);
   const elapsedMs = performance.now() - startedAtMs;
-  if (!shown.endsWith(String(expected))) throw new Error(`${line} gave ${shown}, not ${expected}`);
+  if (shown !== String(expected)) throw new Error(`${line} gave ${shown}, not ${expected}`);
   return elapsedMs;
 }
 

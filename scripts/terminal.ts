@@ -7,6 +7,9 @@ export const PROMPT = 'kindling> ';
 /** Comes just before the command starts, so that Python's own start need not be timed. */
 export const OPENED = 'terminal opened';
 
+/** A frame of the live display, which is drawn with wrapping off and then erased. */
+const PROGRESS = /\p{Cc}\[\?7l.*?\p{Cc}\[\?7h/gsu;
+
 /** Node cannot open a pseudo-terminal by itself. */
 const RELAY = `import os, pty, sys
 command = ['sh', '-c', 'stty cols 200 rows 50; echo ${OPENED}; exec "$@"', 'sh', *sys.argv[1:]]
@@ -41,7 +44,7 @@ export class ShellTerminal {
     this.relay.stdin.write(keys);
   }
 
-  /** Resolves to the plain text that comes before `text` is next shown. */
+  /** Resolves to the plain text, without progress, that comes before `text` is next shown. */
   async until(text: string): Promise<string> {
     while (!this.unread.includes(text)) {
       if (this.hasEnded) throw new Error(`the shell ended without showing "${text}":\n${this.unread}`);
@@ -52,7 +55,7 @@ export class ShellTerminal {
     const at = this.unread.indexOf(text);
     const before = this.unread.slice(0, at);
     this.unread = this.unread.slice(at + text.length);
-    return stripVTControlCharacters(before).replaceAll('\r', '');
+    return stripVTControlCharacters(before.replace(PROGRESS, '')).replaceAll('\r', '');
   }
 
   /** Types at the prompt, presses Enter, and resolves to what is shown from there to the next prompt. */

@@ -56,7 +56,7 @@ test('the prompt completes, remembers, and can be interrupted', async () => {
   await terminal.enter('([1, 2, 3])');
   await complete('numb', 'ers');
   await complete('.map((n) => n).zipWithU', 'niqueId');
-  expect(await terminal.enter('().count()')).toMatch(/3$/);
+  expect(await terminal.enter('().count()')).toBe('3');
   await complete('ctx.ps.vec', 'tor');
   terminal.type(CTRL_C);
   await terminal.until('^C');
@@ -66,7 +66,7 @@ test('the prompt completes, remembers, and can be interrupted', async () => {
   await terminal.until('... ');
   terminal.type(CTRL_C);
   await terminal.until(PROMPT);
-  expect(await terminal.enter('let turns = 0; typeof half')).toMatch(/'undefined'$/);
+  expect(await terminal.enter('let turns = 0; typeof half')).toBe("'undefined'");
 
   for (const endless of ['for (;;) turns++', 'await new Promise((done) => setTimeout(done, 1e9))']) {
     terminal.type(`turns++; console.log('under', 'way'); ${endless}\r`);
@@ -74,7 +74,7 @@ test('the prompt completes, remembers, and can be interrupted', async () => {
     terminal.type(CTRL_C);
     expect(await terminal.until(PROMPT)).toMatch(/interrupted\n$/);
   }
-  expect(await terminal.enter('numbers.filter(() => turns > 0).sum()')).toMatch(/6$/);
+  expect(await terminal.enter('numbers.filter(() => turns > 0).sum()')).toBe('6');
 
   await terminal.enter("import { n } from './edited.ts'");
   writeFileSync(join(cwd, 'edited.ts'), 'export const n = 2;');
@@ -86,9 +86,7 @@ test('the prompt completes, remembers, and can be interrupted', async () => {
   expect(readFileSync(join(cwd, `home/runs/${runId}/run.json`), 'utf8')).toContain('"succeeded"');
 
   const again = await open([], cwd);
-  again.terminal.type(`${UP}${UP}\r`);
-  await again.terminal.until('42');
-  await again.terminal.until(PROMPT);
+  expect(await again.terminal.enter(`${UP}${UP}`)).toBe('42');
   again.terminal.hangUp();
   const status = async () =>
     (await cli(['status', again.runId, '--json'], { env: { KINDLING_HOME: join(cwd, 'home') } })).stdout;
