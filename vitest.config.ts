@@ -8,6 +8,7 @@ export default defineConfig(({ mode }) => ({
   resolve: {
     alias: [
       { find: /^kindling$/, replacement: `${import.meta.dirname}/lib/index.ts` },
+      { find: 'kindling/testing', replacement: `${import.meta.dirname}/lib/testing/index.ts` },
       { find: 'kindling/ml', replacement: `${import.meta.dirname}/lib/ml/index.ts` },
     ],
   },
@@ -17,6 +18,8 @@ export default defineConfig(({ mode }) => ({
     globalSetup: mode === 'quick' ? [] : ['test/support/localstack-setup.ts'],
     setupFiles: ['test/support/environment.ts'],
     reporters: ['default', new SkipReporter(mode === 'quick' ? [NOT_QUICK] : [])],
+    // Node 20 has its WebSocket client behind a flag.
+    execArgv: ['--experimental-websocket'],
     maxWorkers: 2,
     testTimeout: 300_000,
     hookTimeout: 600_000,

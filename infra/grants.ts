@@ -22,11 +22,11 @@ function allow(grantee: iam.IGrantable, service: string, actions: readonly strin
 }
 
 /** Writes to the items whose partition key starts with `prefix`, and to no others. */
-function allowItems(grantee: iam.IGrantable, table: dynamodb.ITable, prefix: string): void {
+function allowItems(grantee: iam.IGrantable, table: dynamodb.ITable, prefix: string, ...more: string[]): void {
   const statement = new iam.PolicyStatement({
     actions: ['dynamodb:PutItem', 'dynamodb:UpdateItem'],
     resources: [table.tableArn],
-    conditions: { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': [`${prefix}*`] } },
+    conditions: { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': [prefix, ...more].map((each) => `${each}*`) } },
   });
   grantee.grantPrincipal.addToPrincipalPolicy(statement);
 }
@@ -64,11 +64,11 @@ export function grantLaunching(launcher: iam.IGrantable, { taskFunction, bucket,
   allow(launcher, 's3', ['ListBucket'], [bucket.bucketArn]);
   allow(launcher, 's3', ['GetObject'], [bucket.arnForObjects(`${PREFIXES.scratch}*`)]);
   allowFolder(launcher, bucket, roundsFolder);
-  allow(launcher, 'dynamodb', ['GetItem'], [table.tableArn]);
+  allow(launcher, 'dynamodb', ['GetItem', 'Query'], [table.tableArn]);
   allowItems(launcher, table, ITEM_PREFIXES.live);
 }
 
-/** A task writes scratch data and parameters. It cannot change a run's code, plans, journal or record. */
+/** A task writes scratch data, parameters and news of itself. It cannot change a run's code, plans, journal or record. */
 export function grantTasks({ taskFunction, bucket, table }: Resources): void {
   grantReading(taskFunction, bucket);
   allowFolder(taskFunction, bucket, dataFolder);
@@ -81,7 +81,7 @@ export function grantTasks({ taskFunction, bucket, table }: Resources): void {
     [`${data}/pushes/*`, `${data}/*-fold`].map((key) => bucket.arnForObjects(key)),
   );
   allow(taskFunction, 'dynamodb', ['GetItem', 'BatchGetItem'], [table.tableArn]);
-  allowItems(taskFunction, table, ITEM_PREFIXES.cells);
+  allowItems(taskFunction, table, ITEM_PREFIXES.cells, ITEM_PREFIXES.updates);
 }
 
 /** Every command of `run-job` but `deploy`. */

@@ -7,6 +7,7 @@ import { BACKUP_POLICIES, type BackupPolicy } from './runs/record.ts';
 
 const MIB = 2 ** 20;
 const DEFAULT_ATTEMPTS = 4;
+const INSPECT_PORT = 9229;
 const MAX_THREADS = 256;
 const MAX_INVOCATIONS = 10_000;
 /** A timer cannot wait much longer. */
@@ -35,6 +36,8 @@ export interface RunOptions extends BackendOptions {
   readonly backups?: BackupPolicy;
   /** Names of this process's environment variables, which the driver and tasks then have on AWS too. */
   readonly env?: readonly string[];
+  /** A local run that waits for a debugger on 127.0.0.1, at this port or at 9229. */
+  readonly inspect?: boolean | number;
   /** Resolves as soon as the run is under way, and leaves it going. */
   readonly detach?: boolean;
   /** Keeps the driver's log lines off this process's console. */
@@ -77,7 +80,15 @@ export function toRunRequest(job: string, options: RunOptions): Omit<RunRequest,
     seed: whole('--seed', options.seed, Number.MIN_SAFE_INTEGER) ?? randomInt(2 ** 47),
     attempts: whole('--attempts', options.attempts, 1, 100) ?? DEFAULT_ATTEMPTS,
     maxResultBytes: whole('--max-result', options.maxResult, 1, 2 ** 20, MIB),
+    inspectPort: inspectPortOf(options),
   };
+}
+
+function inspectPortOf({ inspect = false, on = 'local', detach, taskTimeout }: RunOptions): number | undefined {
+  if (inspect === false) return undefined;
+  const other = (on !== 'local' && `--on ${on}`) || (detach && '--detach') || (taskTimeout && '--task-timeout');
+  if (other) throw new UsageError(`--inspect runs the job in this process and lets it pause; leave out ${other}`);
+  return inspect === true ? INSPECT_PORT : whole('the port of --inspect', inspect, 0, 65_535);
 }
 
 function strings(name: string, values: readonly string[] = []): string[] {

@@ -48,7 +48,12 @@ await Promise.all([
   }),
   build({
     ...common,
-    entryPoints: { index: 'lib/index.ts', cdk: 'infra/index.ts', 'cdk-app': 'infra/app.ts' },
+    entryPoints: {
+      index: 'lib/index.ts',
+      testing: 'lib/testing/index.ts',
+      cdk: 'infra/index.ts',
+      'cdk-app': 'infra/app.ts',
+    },
     outdir: 'dist',
     chunkNames: 'chunks/[name]-[hash]',
     format: 'esm',
@@ -61,7 +66,10 @@ await Promise.all([
   // The functions bring their own SDK, so that they run the version that was tested.
   build({
     ...common,
-    entryPoints: ['drive', 'launcher', 'task'].map((name) => ({ in: `functions/${name}.ts`, out: `${name}/index` })),
+    entryPoints: [
+      ...['drive', 'launcher', 'task'].map((name) => ({ in: `functions/${name}.ts`, out: `${name}/index` })),
+      { in: 'functions/task-updates.ts', out: 'task/updates' },
+    ],
     outdir: 'dist/functions',
     ...commonJs,
     mainFields: ['module', 'main'],

@@ -5,6 +5,7 @@ import { posix } from 'node:path';
 const LAYERS: readonly string[] = [
   'cli',
   'ui',
+  'testing',
   '.',
   'backends',
   'shell',

@@ -21,6 +21,11 @@ export function withTaskContext<T>(context: TaskContext, work: () => T): T {
   return scoped.run(context, work);
 }
 
+/** @internal */
+export function isInScopedTask(): boolean {
+  return scoped.getStore() !== undefined;
+}
+
 /** The stage, partition and attempt of the task that calls it. */
 export function taskContext(): TaskContext {
   const context = running ?? scoped.getStore();

@@ -63,6 +63,8 @@ export interface RunRequest extends LaunchRequest {
   readonly reused?: RunRecord;
   /** `attach` must come next, in place of `follow`. */
   readonly isShell?: boolean;
+  /** Where a local run waits for a debugger. With 0 the system chooses. */
+  readonly inspectPort?: number;
 }
 
 /** A page of events ends at about this much JSON. */
@@ -137,7 +139,12 @@ export type Sizing = Pick<
   'parallelism' | 'defaultParallelism' | 'memoryBytes' | 'splitBytes' | 'maxSplitBytes' | 'maxResultBytes' | 'pricing'
 >;
 
-export function newRecord(backend: BackendName, request: RunRequest, sizing: Sizing, nowMs: number): RunRecord {
+export function newRecord(
+  backend: BackendName,
+  request: Omit<RunRequest, 'bundle'>,
+  sizing: Sizing,
+  nowMs: number,
+): RunRecord {
   const { job, args, seed, attempts, maxCostUsd, taskTimeoutMs, backups, env } = request;
   const envNames = Object.keys(env);
   const { reused } = request;

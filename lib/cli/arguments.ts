@@ -19,6 +19,8 @@ const FLAGS = {
   backups: { type: 'string' },
   seed: { type: 'string' },
   reuse: { type: 'string' },
+  /** It may have a value, but only after `=`. */
+  inspect: { type: 'boolean' },
   env: { type: 'string', multiple: true },
   allow: { type: 'string', multiple: true },
   follow: { type: 'boolean', short: 'f' },
@@ -110,6 +112,7 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
       backups: text('backups') as RunOptions['backups'],
       seed: number('seed'),
       reuse: text('reuse'),
+      inspect: text('inspect') === '' || number('inspect'),
       env: given.get('env'),
     },
     json: given.has('json'),
@@ -138,7 +141,7 @@ function split(argv: readonly string[]): { words: string[]; given: Map<Flag, str
     const flag = token.name as Flag;
     const value = token.inlineValue === false ? argv[token.index + 1] : token.value;
     const hasValue = value !== undefined && (token.inlineValue || !value.startsWith('--'));
-    if ((FLAGS[flag].type === 'string') !== hasValue)
+    if ((FLAGS[flag].type === 'string') !== hasValue && flag !== 'inspect')
       throw new UsageError(`${typed} ${hasValue ? 'takes no' : 'needs a'} value; see run-job --help`);
     given.set(flag, [...(given.get(flag) ?? []), value ?? '']);
   }
@@ -161,7 +164,7 @@ function interpret(
     throw new UsageError('name a job file, as in run-job job.ts, or a command; see run-job --help');
   if (!Object.hasOwn(COMMANDS, first)) {
     if (/^[\w-]+$/.test(first)) throw unknownCommand(first);
-    requireFlags(flags, JOB_FLAGS, "a job; if it is the job's own, put it after --");
+    requireFlags(flags, [...JOB_FLAGS, 'inspect'], "a job; if it is the job's own, put it after --");
     return { command: 'run', target: first, args: rest };
   }
   const command = first as Command;

@@ -39,6 +39,7 @@ Flags of a job and of resume:
 
 Flags of a job:
   --attempts N                tries for each task (default: 4)
+  --inspect[=PORT]            wait for a debugger on 127.0.0.1 (default port: 9229)
   --max-result MB             the most that an action may bring to the driver
   --reuse ID|last             take over the finished stages of that run which still match
   --seed N                    fixes Math.random and unseeded samples

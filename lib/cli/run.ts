@@ -50,7 +50,10 @@ export async function watch(
   joining: Joining = {},
 ): Promise<number> {
   const signal = catchInterrupts();
-  const terminal = new Terminal(line, process, joining.recap);
+  const { stdout, stderr } = process;
+  // Node prints the debugger's address itself, where the live display would erase it.
+  const env = line.options.inspect === undefined ? process.env : { ...process.env, TERM: 'dumb' };
+  const terminal = new Terminal(line, { stdout, stderr, env }, joining.recap);
   terminal.started(runId);
   const observer: Observer = {
     event: (event) =>

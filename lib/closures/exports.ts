@@ -17,7 +17,7 @@ function globalValues(): object {
 }
 
 /** `#private` fields, as written or as compilers lower them. A private method holds no state to lose. */
-const PRIVATE_STATE = /\.#[\w$]+(?![\w$(])|__classPrivateFieldSet|__private(Get|Set)/;
+export const PRIVATE_STATE: RegExp = /\.#[\w$]+(?![\w$(])|__classPrivateFieldSet|__private(Get|Set)/;
 const MAX_DEPTH = 3;
 
 /** A package's id, then property names. */

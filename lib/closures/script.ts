@@ -8,7 +8,9 @@ import { HOOKS, type Script } from './bundle.ts';
 import type { Captured } from './closure.ts';
 import { type PackageHolder, PackageLoader } from './packages/loader.ts';
 
-const SCRIPT_NAME = 'kindling-job';
+export const SCRIPT_NAME = 'kindling-job';
+/** A script that was compiled for a debugger shows in a stack as a file. */
+const DEBUGGED = new RegExp(`file:\\S*/${SCRIPT_NAME}\\.[\\w-]+\\.js`);
 const FRAME = new RegExp(`^\\s+at (?:(.*) \\()?(?:async )?(${SCRIPT_NAME}[-\\d]*):(\\d+):(\\d+)\\)?$`);
 /** A frame that was mapped already: by the worker that ran a task, or when an action was called. */
 const MAPPED_FRAME = /^\s+at .* \[\w+\]$/;
@@ -24,12 +26,17 @@ export interface DriverCode extends Pick<JobScript, 'run' | 'report' | 'callSite
   readonly live?: {
     readonly classes: ClassTable;
     capture(value: unknown, role: () => string): Captured;
+    /** Takes each model as it is made, since any task may turn out to use it. */
+    share(access: object): void;
     /** True for a function that is not built in. */
     isOwn(f: unknown): boolean;
     /** Throws in a task, which may have come by one of the driver's objects. */
     requireDriver(): void;
   };
 }
+
+/** Takes the variables that the script is given, and returns its top-level code. */
+export type CompiledScript = (scope: object) => () => Promise<void>;
 
 interface LoadingHooks {
   loading(): void;
@@ -43,7 +50,10 @@ export class JobScript {
   private host!: { readonly hooks: LoadingHooks; readonly api: object; readonly globals: object };
   private readonly places = new Map<string, string | undefined>();
 
-  constructor(private readonly script: Script) {}
+  constructor(
+    private readonly script: Script,
+    private readonly compiled?: CompiledScript,
+  ) {}
 
   /**
    * Runs the top-level code and returns the default export. `globals` hide the real ones from the job and its
@@ -81,7 +91,8 @@ export class JobScript {
     const source = `${opening} async () => { 'use strict';\n${code}\n}; }`;
     hooks.loading();
     try {
-      await runInThisContext(source, { filename, lineOffset: -1 })(...Object.values(scope), variables)();
+      if (this.compiled) await this.compiled(scope)();
+      else await runInThisContext(source, { filename, lineOffset: -1 })(...Object.values(scope), variables)();
     } finally {
       hooks.loaded();
     }
@@ -98,7 +109,8 @@ export class JobScript {
       const message = typeof error === 'string' ? error : show(error);
       return { message, stack: message };
     }
-    const frames = (error.stack ?? '').split('\n').flatMap((line) => {
+    const frames = (error.stack ?? '').split('\n').flatMap((frame) => {
+      const line = frame.replace(DEBUGGED, SCRIPT_NAME);
       if (MAPPED_FRAME.test(line)) return [line];
       const place = this.placeOf(line);
       const name = FRAME.exec(line)?.[1];

@@ -67,8 +67,12 @@ export class ValueDecoder {
     return this.classes.prototypeOf(this.input.string());
   }
 
+  protected fieldCount(_of: object): number {
+    return this.input.count();
+  }
+
   protected fields<T extends object>(target: T): T {
-    for (let left = this.input.count(); left > 0; left--) defineField(target, this.input.string(), this.value());
+    for (let left = this.fieldCount(target); left > 0; left--) defineField(target, this.input.string(), this.value());
     return target;
   }
 
@@ -76,7 +80,7 @@ export class ValueDecoder {
     const { input } = this;
     const object: Record<string, unknown> = {};
     this.seen?.push(object);
-    for (let left = input.count(); left > 0; left--) {
+    for (let left = this.fieldCount(object); left > 0; left--) {
       const name = input.string();
       if (name === '__proto__') defineField(object, name, this.value());
       else object[name] = this.value();

@@ -21,6 +21,7 @@ export function parameterHost(session: Session, stages: StageRunner, fail: (erro
     nextId: () => session.nextHandleId(),
     nextSeed: () => session.nextSeed(),
     capture: (value, role) => session.capture(value, role),
+    share: session.script.live && ((access) => session.script.live?.share(access)),
     enqueue: (operation) => session.enqueue(operation),
     action: (name, operation) => session.action(name, operation),
     lastOperation: () => session.lastOperation,

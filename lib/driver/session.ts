@@ -113,7 +113,9 @@ export class Session {
   /** `role` names the value in an error. */
   capture(value: unknown, role: string): Captured {
     const named = (): string => `${this.script.callSite()}: ${role}`;
-    return this.script.live?.capture(value, named) ?? capture(value, named, this.tags);
+    const captured = this.script.live?.capture(value, named) ?? capture(value, named, this.tags);
+    // Without flows no field of a row is left out, so a debugger shows them all.
+    return this.ports.code ? { ...captured, flows: undefined } : captured;
   }
 
   captureFunction(f: unknown, method: string): Captured {

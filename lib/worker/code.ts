@@ -1,5 +1,6 @@
 import { jobApi } from '../api/job-api.ts';
 import type { ErrorReport } from '../base/errors.ts';
+import type { Warn } from '../base/warnings.ts';
 import type { Script } from '../closures/bundle.ts';
 import type { Closure } from '../closures/closure.ts';
 import type { PackageHolder } from '../closures/packages/loader.ts';
@@ -18,6 +19,8 @@ export interface WorkerCode extends PackageHolder {
   import(labels: readonly string[]): Promise<void>;
   revive(closure: Pick<Closure, 'bytes'>, reviveHandle: HandleReviver, onCopy?: CopyListener): unknown;
   report(error: unknown): ErrorReport;
+  /** For when the task's code has run, or thrown. */
+  endTask?(warn: Warn): void;
 }
 
 /**

@@ -270,7 +270,9 @@ export class Computation {
       // Two readers in one stage each have their own say.
       warn: (warning) => task.warnings.add({ ...warning, topic: `${reader} ${warning.topic}` }),
     };
-    await (options.query ? runQuery(task, partition, mine, options, target) : readSplits(mine, options, target));
+    // The record in an error is of little use without the fields that tell which one it is.
+    const wanted = task.isLastChance ? { ...options, fields: undefined, sharedFields: undefined } : options;
+    await (options.query ? runQuery(task, partition, mine, options, target) : readSplits(mine, wanted, target));
   }
 
   private async partitionFunction(

@@ -31,6 +31,8 @@ export interface TaskScope extends Workspace {
   readonly cached: TaskOutput['cached'][number][];
   readonly warnings: Warnings;
   readonly changes: LostChanges;
+  /** Earlier attempts have failed, and this one's error would end the stage. */
+  readonly isLastChance: boolean;
   readonly draws: Draws;
   readonly reporter: TaskReporter;
   /** The folder of a package that the engine loads for the job. */

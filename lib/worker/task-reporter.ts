@@ -21,7 +21,6 @@ export class TaskReporter {
   private credit = BURST_LINES;
   private creditedAtMs: number;
   private dueAtMs: number;
-  private reportedRecords = 0;
   private recordsIn = (): number => this.stats.recordsIn;
 
   constructor(
@@ -53,11 +52,9 @@ export class TaskReporter {
   readonly pulse = (): void => {
     if (this.nowMs() < this.dueAtMs) return;
     this.dueAtMs = this.nowMs() + PROGRESS_MS;
-    const [recordsIn, { recordsOut }] = [this.recordsIn(), this.stats];
-    const logs = this.takeDue();
-    if (logs.length === 0 && recordsIn + recordsOut === this.reportedRecords) return;
-    this.reportedRecords = recordsIn + recordsOut;
-    this.send({ ...this.attempt, logs, progress: { recordsIn, recordsOut } });
+    // Also when nothing has moved, so that the rate on display falls.
+    const progress = { recordsIn: this.recordsIn(), recordsOut: this.stats.recordsOut };
+    this.send({ ...this.attempt, logs: this.takeDue(), progress });
   };
 
   /** All the attempt's lines. Those that were sent come first. */

@@ -3,7 +3,7 @@ import { vectorOrMatrix } from '../api/big-matrix.ts';
 import { setTaskContext, withTaskContext } from '../api/task-context.ts';
 import { PermanentError } from '../base/errors.ts';
 import { limitViews } from '../base/substrings.ts';
-import { Warnings } from '../base/warnings.ts';
+import { type Warn, Warnings } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
 import { packageFor } from '../closures/packages/loader.ts';
 import { holdsPerWorkerValue } from '../closures/per-worker.ts';
@@ -64,6 +64,7 @@ export class TaskWorker {
 
   private readonly codec: Codec;
   private readonly draws = new Draws();
+  private readonly looks = new Map<string, number>();
   private reporter: TaskReporter | undefined;
   private readonly handlers: GlobalHandlers = {
     random: () => this.draws.next(),
@@ -220,7 +221,7 @@ export class TaskWorker {
         : parameters.handle(id, state as HandleState, revive, vectorOrMatrix);
     };
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => code.revive(closure, reviveHandle);
-    const changes = new LostChanges();
+    const changes = new LostChanges(plan, this.looks);
     const watched = (closure: Closure): unknown => code.revive(closure, reviveHandle, changes.watchCopy);
     const tasksAtOnce = Math.min(settings.parallelism, plan.nodes.at(-1)?.partitions ?? 1);
     const callback = (source: Callback, ofPartition: number): NamedFn => {
@@ -254,6 +255,7 @@ export class TaskWorker {
       cached: [],
       warnings: new Warnings(),
       changes,
+      isLastChance: attempt > 0 && attempt >= settings.attempts - 1,
       draws,
       reporter,
       packageFolder: (name) => packageFor(code, name, settings.cwd),
@@ -261,8 +263,12 @@ export class TaskWorker {
       callback,
     };
     limitViews(limits.operatorBytes, budget.reserve());
-    const result = await runAction(task);
-    changes.check((warning) => task.warnings.add(warning));
+    const warn: Warn = (warning) => task.warnings.add(warning);
+    // A task that fails may have changed cached records too, and its next attempt must not find them so.
+    const result = await runAction(task).finally(() => {
+      changes.check(warn);
+      code.endTask?.(warn);
+    });
     let output: TaskOutput = { cached: task.cached, ...result };
     if (draws.hasDrawn) output = { ...output, isRandom: true };
     if (stats.cellsPulled > 0) output = { ...output, hasPulled: true };

@@ -7,7 +7,7 @@ import { cli, run } from '../support/run.ts';
 
 const ON = ['--on', 'localstack'];
 
-test.concurrent('finished tasks and their lines show while the stage runs, masked, and only once', async () => {
+test.concurrent("finished tasks and all tasks' lines show while the stage runs, masked, and only once", async () => {
   const { job, open } = gatedJob(`await ctx.range(0, 3, 1, 3).foreach(async (n) => {
     console.log('line', n, process.env.PASSWORD);
     if (n === 2) await gate();
@@ -20,12 +20,14 @@ test.concurrent('finished tasks and their lines show while the stage runs, maske
     const page = await backend.events(runId, cursor);
     cursor = page.cursor;
     seen.push(
-      ...page.events.filter(({ kind }) => kind.startsWith('task')).map((it) => it.text ?? `task ${it.partition}`),
+      ...page.events
+        .filter(({ kind }) => kind === 'task' || kind === 'task-log')
+        .map((it) => it.text ?? `task ${it.partition}`),
     );
     return seen.toSorted();
   };
-  await until(async () => (await poll()).length === 4);
-  expect(await poll()).toEqual(['line 0 [PASSWORD]', 'line 1 [PASSWORD]', 'task 0', 'task 1']);
+  await until(async () => (await poll()).length === 5);
+  expect(await poll()).toEqual([...[0, 1, 2].map((n) => `line ${n} [PASSWORD]`), 'task 0', 'task 1']);
   open();
   await json(['result', runId, ...ON]);
   expect(await poll()).toEqual([...[0, 1, 2].map((n) => `line ${n} [PASSWORD]`), 'task 0', 'task 1', 'task 2']);

@@ -5,6 +5,22 @@ import { backends, run } from '../support/run.ts';
 
 await describeChecks(new URL('everyday.job.ts', import.meta.url), ['--parallelism', 2, '--attempts', 1]);
 
+test.each(backends)('a change to one record of a few, or beside large data, is noticed on %s', async (on) => {
+  const job = jobWith(`const state = { table: Array.from({ length: 5000 }, (_, n) => n), log: { seen: [] } };
+    await ctx.range(0, 1, 1, 1).foreach((n) => void state.log.seen.push(state.table[n]));
+    const rows = ctx.range(0, 20, 1, 1).map((id) => ({ id, price: 1 })).cache();
+    const discounted = rows.map((row) => (row.id === 17 ? --row.price : row.price));
+    await rows.count();
+    let model;
+    const refusal = await (async () => rows.foreach(() => void (model ??= new Map())))().catch((error) => error.message);
+    return [await discounted.sum(), refusal];`);
+  const { result, stderr } = await run(on, job);
+  expect(result).toEqual([19, expect.stringMatching(/job.ts:8: a task assigns to "model".*perWorker/)]);
+  expect(stderr.match(/^warning: .*/gm)).toEqual(
+    [/job.ts:3: a task changed "state"/, /RDD cached at job.ts:4/].map((text) => expect.stringMatching(text)),
+  );
+});
+
 test.each(backends)('each mistake that would be silent gets one warning with its line on %s', async (on) => {
   const job = jobWith(`const [seen, holder, sizes] = [[], {}, { small: 1 }];
     await ctx.range(0, 4, 1, 2).foreach((n) => void seen.push(n + sizes.small));

@@ -20,14 +20,19 @@ export default checks({
     await shows(rows.map(({ id }) => refuse(id)).count(), '\n  record: { id: 7 }\n  made from: 6');
   },
 
-  'so do folds and reducers': async (ctx) => {
+  'a row has the fields that no callback reads': async (ctx) => {
+    const rows = ctx.csvFile(ctx.args[0]);
+    await shows(rows.map((row) => refuse(Number(row.n))).count(), "\n  record: { id: 'first', n: '7' }");
+  },
+
+  'folds and reducers show their value': async (ctx) => {
     const add = (a, b) => a + refuse(b);
     await shows(numbers(ctx).reduce(add), '\n  record: 7');
     const pairs = numbers(ctx).keyBy(() => 'key');
     await shows(pairs.reduceByKey(add).count(), '\n  record: 7');
   },
 
-  'so do asynchronous callbacks, though later records have started': async (ctx) => {
+  'an asynchronous callback shows its own record, though later records have started': async (ctx) => {
     const later = async (n) => refuse(await n);
     await shows(numbers(ctx).mapAsync(later, { concurrency: 8 }).count(), '\n  record: 7');
     await shows(numbers(ctx).foreach(later), '\n  record: 7');

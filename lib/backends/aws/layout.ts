@@ -42,7 +42,7 @@ export const PREFIXES = {
 } as const;
 
 /** How the partition keys of the table's items begin. A role is granted writes by these. */
-export const ITEM_PREFIXES = { cells: 'cells#', live: 'live#' } as const;
+export const ITEM_PREFIXES = { cells: 'cells#', live: 'live#', updates: 'updates#' } as const;
 
 export function runFolder(bucket: string, runId: string): string {
   return `s3://${bucket}/${PREFIXES.runs}${runId}`;

@@ -89,6 +89,8 @@ export interface TaskEvent {
   readonly item: Attempt;
   /** Names this invocation's outcome, should it have to be stored. */
   readonly id: string;
+  /** The `UpdateChannel` that its launcher reads. */
+  readonly channel: string;
   /** A task that ends later than this stores its outcome, since its launcher may be gone. */
   readonly replyByMs: number;
 }

@@ -37,7 +37,7 @@ const CANCEL_WAIT_MS = 30_000;
 const RELEASE_WAIT_MS = 2000;
 const POLL_MS = 50;
 
-function sizeRun(request: RunRequest): Sizing {
+export function sizeRun(request: Omit<RunRequest, 'bundle'>): Sizing {
   const parallelism = request.parallelism ?? availableParallelism();
   const systemBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
   return {
@@ -58,7 +58,7 @@ export class LocalBackend implements Backend {
 
   async start(request: RunRequest): Promise<string> {
     const record = newRecord('local', request, sizeRun(request), Date.now());
-    const thread = request.detach ? undefined : startDriverThread(record.settings);
+    const thread = request.detach ? undefined : startDriverThread(record.settings, request.inspectPort);
     try {
       const bundle = await request.bundle;
       const folder = this.folder(record.runId);
@@ -67,7 +67,8 @@ export class LocalBackend implements Backend {
       folder.write('bundle.json', JSON.stringify(bundle));
       if (request.reused) linkReusedRun(folder, this.folder(request.reused.runId));
       folder.writeRecord(record);
-      if (thread) this.claimed.set(record.runId, { folder, record, bundle, thread });
+      const isInspected = request.inspectPort !== undefined;
+      if (thread) this.claimed.set(record.runId, { folder, record, bundle, thread, isInspected });
       else await detach(folder, record);
       return record.runId;
     } catch (error) {

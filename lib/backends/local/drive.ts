@@ -17,9 +17,12 @@ const TICK_MS = 250;
 const STOP_GRACE_MS = 1500;
 
 /** The driver has a thread of its own, so a job cannot disturb its caller. It waits for `drive`. */
-export function startDriverThread({ parallelism, memoryBytes, maxResultBytes }: RunSettings): Worker {
+export function startDriverThread(
+  { parallelism, memoryBytes, maxResultBytes }: RunSettings,
+  inspectPort?: number,
+): Worker {
   return new Worker(installedPath('dist', 'driver-thread.cjs'), {
-    workerData: { threads: parallelism, memoryBytes } satisfies PoolSize,
+    workerData: { threads: parallelism, memoryBytes, inspectPort } satisfies PoolSize,
     resourceLimits: { maxOldGenerationSizeMb: Math.max(4096, (4 * maxResultBytes) / MIB) },
     execArgv: [],
   });
@@ -31,6 +34,7 @@ export interface ClaimedRun {
   readonly record: RunRecord;
   readonly bundle: Bundle;
   readonly thread: Worker;
+  readonly isInspected?: boolean;
 }
 
 /** Takes a run to its end, keeps its record up to date on the way, and gives up the claim. */
@@ -102,7 +106,10 @@ class DriverWatch {
 
   async stop(): Promise<void> {
     clearInterval(this.timer);
-    await this.run.thread.removeAllListeners('message').terminate();
+    const { thread, record, isInspected } = this.run;
+    thread.removeAllListeners('message');
+    if (isInspected) await (await import('./debugger-release.ts')).releaseFromDebugger(record.runId);
+    await thread.terminate();
   }
 
   private receive({ events, progress }: FromDriver): void {

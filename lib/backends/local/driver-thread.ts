@@ -13,14 +13,18 @@ import { reusedJournal } from './reused-run.ts';
 import { RunFolder } from './run-folder.ts';
 import { ThreadPool } from './thread-pool.ts';
 
-/** Events other than log lines are passed on in batches. */
+/** Events other than log lines are passed on in batches, unless a debugger may pause the thread. */
 const BATCH_MS = 100;
 
 const port = parentPort as MessagePort;
-const pool = new ThreadPool(workerData as PoolSize);
+const { inspectPort } = workerData as PoolSize;
+const pool = inspectPort === undefined ? new ThreadPool(workerData as PoolSize) : undefined;
 
-port.once('message', async ({ home, record, bundle }: ToDriver) => {
-  pool.setUp({ home, record, script: bundle.worker });
+port.once('message', async (run: ToDriver) => {
+  const { home, record, bundle } = run;
+  const inspection =
+    inspectPort === undefined ? undefined : new (await import('./inspection.ts')).Inspection(inspectPort, run);
+  pool?.setUp({ home, record, script: bundle.worker });
   const folder = new RunFolder(home, record.runId);
   const meter = new Meter();
   const estimate = new AwsEstimate(meter, Date.now());
@@ -30,7 +34,7 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
   const observe = (event: RunEvent): void => {
     estimate.observe(event);
     events.push(event);
-    if (event.kind === 'log' || event.kind === 'line-end') send();
+    if (inspection || event.kind === 'log' || event.kind === 'line-end') send();
   };
   const scratch = folder.openScratch(meter);
   const shell = record.settings.isShell ? (await import('./shell-inbox.ts')).shellOn(port) : undefined;
@@ -38,24 +42,27 @@ port.once('message', async ({ home, record, bundle }: ToDriver) => {
     {
       record,
       script: bundle.driver,
+      code: inspection?.code,
       scratch,
       journal: new JournalFile(folder, record.resumes),
       reusedJournal: record.settings.reuse ? reusedJournal(folder, record.settings.reuse) : undefined,
       table: new LocalTable(meter),
       // Stopping a local run stops its driver.
       shelf: { folder: join(home, 'models'), isRunning: async () => true },
-      sequencer: pool,
+      sequencer: inspection?.sequencer ?? (pool as ThreadPool),
       meter,
       observe,
     },
     shell,
   );
-  pool.onWarning = (text) => driver.journal.report({ kind: 'warning', text });
+  if (pool) pool.onWarning = (text) => driver.journal.report({ kind: 'warning', text });
   // Waiting for a request to stop must not keep the thread alive.
   port.on('message', (message) => message === 'stop' && driver.fail(new Error('the run was cancelled'))).unref();
   setInterval(() => events.length > 0 && send(), BATCH_MS).unref();
   process.on('beforeExit', () => driver.onStuck());
   send(
-    await driver.run().catch((error: unknown): Ending => ({ status: 'failed', error: plainReport(messageOf(error)) })),
+    await (inspection?.run(driver) ?? driver.run()).catch(
+      (error: unknown): Ending => ({ status: 'failed', error: plainReport(messageOf(error)) }),
+    ),
   );
 });

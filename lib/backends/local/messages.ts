@@ -11,6 +11,8 @@ import type { ShellInput } from '../../shell/input.ts';
 export interface PoolSize {
   readonly threads: number;
   readonly memoryBytes: number;
+  /** With it there are no task threads. */
+  readonly inspectPort?: number;
 }
 
 export interface ToDriver {

@@ -24,6 +24,14 @@ export type HandleReviver = (kind: HandleKind, id: number, state: unknown) => un
 
 export type CopyListener = (label: string, copy: unknown) => void;
 
+const MAX_NARROW_FIELDS = 256;
+const wide = new WeakSet<object>();
+
+/** A captured object with so many fields that listing them takes about as long as decoding it did. */
+export function isWide(object: object): boolean {
+  return wide.has(object);
+}
+
 /** A worker's means of rebuilding the job's functions, filled in by the converted code as it runs. */
 export class Factories {
   readonly exports: Exports = new Exports();
@@ -142,6 +150,12 @@ class ClosureDecoder extends ValueDecoder {
       }
     }
     return root;
+  }
+
+  protected override fieldCount(of: object): number {
+    const count = super.fieldCount(of);
+    if (count > MAX_NARROW_FIELDS) wide.add(of);
+    return count;
   }
 
   protected override classOf(): object {

@@ -37,6 +37,7 @@ export class DriverModel implements DriverAccess {
   ) {
     this.state = parameters.newState(shape);
     this.model = this.state.model;
+    parameters.adopt(this);
   }
 
   inDriver(method: string): this {

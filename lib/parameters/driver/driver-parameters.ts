@@ -36,6 +36,7 @@ export class DriverParameters {
   private readonly snapshots: Snapshots;
   private epoch = 0;
   private open: OpenWrites | undefined;
+  private readonly shared: ModelState[] = [];
 
   constructor(readonly host: ParameterHost) {
     this.versions = new Versions(host);
@@ -45,6 +46,12 @@ export class DriverParameters {
   newState(shape: Shape): ModelState {
     const { host, versions } = this;
     return new ModelState(shape, host.nextId(), host.table.blocks !== undefined, (keys) => versions.discard(keys));
+  }
+
+  adopt(model: DriverModel): void {
+    if (!this.host.share) return;
+    this.host.share(model);
+    this.shared.push(model.state);
   }
 
   /** Writes in a row share one operation, which makes them cheap enough to call in a loop. */
@@ -73,7 +80,7 @@ export class DriverParameters {
     const used = handles.flatMap((handle) =>
       handle instanceof ModelHandle ? (handle[WINDOW].access as DriverModel).state : [],
     );
-    const states = [...new Set(used)].filter((state) => !state.isDestroyed);
+    const states = [...new Set([...used, ...this.shared])].filter((state) => !state.isDestroyed);
     for (const state of states) await this.settle(call, state);
     return {
       versions: used.map((state) => [states.indexOf(state), state.digest]),

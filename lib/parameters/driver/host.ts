@@ -2,6 +2,7 @@ import type { Call, Captured } from '../../closures/closure.ts';
 import type { Codec } from '../../codec/codec.ts';
 import type { RunSettings } from '../../runs/record.ts';
 import type { Blob, Scratch } from '../../storage/scratch.ts';
+import type { ModelAccess } from '../model/model-handle.ts';
 import type { StageParameters } from '../shards/protocol.ts';
 import type { ModelShelf, ParameterTable } from '../shards/table.ts';
 
@@ -39,6 +40,8 @@ export interface ParameterHost {
   nextId(): number;
   nextSeed(): number;
   capture(value: unknown, role: string): Captured;
+  /** Set where closures cannot say which models they use. It is told of every model, and every stage opens them all. */
+  readonly share?: (access: ModelAccess) => void;
   /** These run after every earlier operation has settled. Only operations may take steps or run stages. */
   enqueue<T>(operation: () => T | Promise<T>): Promise<T>;
   action<T>(name: string, operation: (call: Call) => Promise<T>): Promise<T>;

@@ -70,11 +70,12 @@ export class LaunchFunction {
         store,
         meter: services.meter,
         round: { runId, resumes, plan },
+        channel: reporter.id,
         replyByMs: handOverAtMs - closingMs / 2,
       }),
-      (outcome) => {
+      (ended) => {
+        const outcome = reporter.add(ended);
         outcomes.push(outcome);
-        reporter.add(outcome);
         outcomeBytes += plainCodec.encode(outcome).length;
         if (outcomeBytes > MAX_ROUND_BYTES / launchers) dispatcher.drain();
       },

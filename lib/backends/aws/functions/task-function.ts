@@ -16,6 +16,7 @@ import { CellTable } from '../services/cell-table.ts';
 import type { RoundStore } from '../services/round-store.ts';
 import type { Services } from '../services/services.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
+import type { UpdateSender } from './update-sender.ts';
 import { WarmRuns } from './warm-runs.ts';
 
 /** Lambda takes a reply of 6 MB, in base64. */
@@ -40,18 +41,22 @@ export class TaskFunction {
   private readonly spillFolder = join(tmpdir(), 'kindling-spill');
   private readonly installer: PackageInstaller;
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Services,
+    private readonly updates: UpdateSender,
+  ) {
     this.installer = new PackageInstaller(services, () => this.runs.trim(0));
     // The environment's disk outlives a process that was killed.
     rmSync(this.spillFolder, { recursive: true, force: true });
     divertWarnings();
   }
 
-  async handle({ round, item, id, replyByMs }: TaskEvent, invocation: Invocation): Promise<TaskReply> {
+  async handle({ round, item, id, channel, replyByMs }: TaskEvent, invocation: Invocation): Promise<TaskReply> {
     const startedAtMs = billedSinceMs();
     const { meter } = this.services;
     meter.take();
-    const { outcome, hasCrashed } = await this.attempt(round, item);
+    const { outcome, hasCrashed } = await this.attempt(round, item, channel);
+    this.updates.end();
     const usage = addUsage(addUsage(meter.take(), outcome.usage ?? {}), invocationUsage(invocation, startedAtMs, 0));
     const bytes = plainCodec.encode({ ...outcome, usage });
     if (!hasCrashed && bytes.length <= MAX_REPLY_BYTES && Date.now() < replyByMs)
@@ -62,7 +67,7 @@ export class TaskFunction {
     return {};
   }
 
-  private async attempt(round: TaskRound, item: Attempt): Promise<Ending> {
+  private async attempt(round: TaskRound, item: Attempt, channel: string): Promise<Ending> {
     let run: WarmRun;
     let plan: StagePlan;
     try {
@@ -79,7 +84,9 @@ export class TaskFunction {
     useEnvironment(run.env);
     const { worker } = run;
     if (worker.isCrowded) this.runs.trim(0);
-    const outcome = await unlessStuck(worker.run(plan, item), () => worker.failAsStuck());
+    const outcome = await unlessStuck(worker.run(plan, item, this.updates.listenerFor(channel)), () =>
+      worker.failAsStuck(),
+    );
     this.runs.keep(round.runId, run);
     return { outcome, hasCrashed: worker.hasCrashed };
   }

@@ -35,6 +35,7 @@ export interface LambdaTasksPorts {
   readonly store: RoundStore;
   readonly meter: Meter;
   readonly round: TaskRound;
+  readonly channel: string;
   readonly replyByMs: number;
 }
 
@@ -76,12 +77,12 @@ export class LambdaTasks implements Tasks {
   }
 
   private async send(launch: Launch, signal: AbortSignal): Promise<TaskOutcome> {
-    const { client, target, store, round, replyByMs } = this.ports;
+    const { client, target, store, round, channel, replyByMs } = this.ports;
     const { item, id, slot } = launch;
     const command = new InvokeCommand({
       FunctionName: target.name,
       TenantId: target.hasSlots ? `slot-${slot}` : undefined,
-      Payload: JSON.stringify({ round, item, id, replyByMs } satisfies TaskEvent),
+      Payload: JSON.stringify({ round, item, id, channel, replyByMs } satisfies TaskEvent),
     });
     // A connection can be lost without a word.
     const overdue = AbortSignal.timeout(this.longestMs);

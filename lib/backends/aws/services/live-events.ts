@@ -24,8 +24,14 @@ function sortKey(batch: number): string {
   return String(batch).padStart(6, '0');
 }
 
-function attemptOf(event: RunEvent): string | undefined {
-  return 'partition' in event ? `${event.stage} ${event.partition} ${event.attempt}` : undefined;
+/** Of each attempt's events of one kind, those that were shown live are the first. */
+function withoutShown(events: readonly RunEvent[], shown: readonly RunEvent[]): RunEvent[] {
+  const keyOf = (event: RunEvent): string =>
+    'partition' in event ? `${event.kind} ${event.stage} ${event.partition} ${event.attempt}` : '';
+  const counts = new Map<string, number>();
+  const count = (key: string, more: number): number => counts.set(key, (counts.get(key) ?? 0) + more).get(key) ?? 0;
+  for (const event of shown) count(keyOf(event), 1);
+  return events.filter((event) => count(keyOf(event), -1) < 0);
 }
 
 /**
@@ -60,17 +66,16 @@ export class LiveEvents {
     await this.table.put({ Item: { ...key, expires, ...(isInline && { events: { B: bytes } }) } });
   }
 
-  /** The journal's events and then the live ones, from a cursor. An attempt that was shown live is not shown again. */
+  /** The journal's events and then the live ones, from a cursor. What was shown live is not shown again. */
   async after(cursor: number, journaled: (page: number) => Promise<EventPage>): Promise<EventPage> {
     const [page, seen] = [Math.floor(cursor / BATCHES_PER_PAGE), cursor % BATCHES_PER_PAGE];
     const stored = await journaled(page);
     const hasMovedOn = stored.cursor > page;
     const earlier = hasMovedOn && seen > 0 ? (await this.batches(page, 0)).slice(0, seen) : [];
-    const shown = new Set(earlier.flat().flatMap((event) => attemptOf(event) ?? []));
     const skipped = hasMovedOn ? 0 : seen;
     const fresh = stored.hasMore ? [] : await this.batches(stored.cursor, skipped);
     return {
-      events: [...stored.events.filter((event) => !shown.has(attemptOf(event) ?? '')), ...fresh.flat()],
+      events: [...withoutShown(stored.events, earlier.flat()), ...fresh.flat()],
       cursor: stored.cursor * BATCHES_PER_PAGE + skipped + fresh.length,
       hasMore: stored.hasMore,
     };

@@ -1,0 +1,1 @@
+export { type ContextOptions, withContext } from './with-context.ts';

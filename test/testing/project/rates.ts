@@ -1,0 +1,3 @@
+export async function rateOf(_currency: string): Promise<number> {
+  throw new Error('the real service was called');
+}
