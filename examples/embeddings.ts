@@ -8,6 +8,8 @@ const PAIRS = 128_000;
 const DIMENSIONS = 16;
 const BATCH_PAIRS = 50;
 const RATE = 0.3;
+/** The groups can be told apart perfectly. Without a penalty the vectors would grow until a step overshoots. */
+const L2 = 0.001;
 const EPOCHS = 10;
 
 type Pair = { a: number; b: number; label: number };
@@ -35,8 +37,8 @@ async function step(table: BigMatrix<'float32'>, pairs: readonly Pair[]): Promis
     loss -= Math.log(Math.max(label ? p : 1 - p, 1e-30));
     const [slopeA, slopeB] = [2 * at, 2 * at + 1].map((place) => (p - label) / (repeats.get(ids[place]) ?? 1));
     for (let d = 0; d < DIMENSIONS; d++) {
-      gradient[a + d] = slopeA * rows[b + d];
-      gradient[b + d] = slopeB * rows[a + d];
+      gradient[a + d] = slopeA * rows[b + d] + L2 * rows[a + d];
+      gradient[b + d] = slopeB * rows[a + d] + L2 * rows[b + d];
     }
   }
   table.pushRows(ids, gradient, -RATE);
