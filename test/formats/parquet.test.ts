@@ -57,7 +57,7 @@ test('awkward values come back as they went in', async () => {
 test.each([
   [[{ a: 1 }, { a: 'x' }], 'column a, which holds both number and string'],
   [[{ a: [{ b: [1, true] }] }], 'column a[].b[], which holds both'],
-  [[{ a: 2n ** 63n }], 'needs over 64 bits'],
+  [[{ a: 2n ** 63n }], 'does not fit a signed integer of 64 bits'],
   [[{ a: new Date(Number.NaN) }], 'is invalid'],
   [[{ a: '\ud800' }], 'half of a character'],
   [[['k', 1]], 'to be an object'],
@@ -136,6 +136,7 @@ describe('saving', () => {
     ['date', new Date(1)],
     ['timestamp_us', 1n],
     ['string', 1],
+    ['json', { id: [2n ** 60n] }],
     ['double', 2n ** 53n + 1n],
     [{ a: 'int32' }, { b: 1 }],
     ['list<string>', 'a'],

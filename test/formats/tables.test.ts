@@ -70,6 +70,21 @@ describe('key=value folders', () => {
     await expect(readTable(table, 'none', { ...JSON_LINES, partitionFilter })).rejects.toThrow('matches no file');
   });
 
+  test.each([
+    [false, 'a string'],
+    [1.5, 'a string'],
+    [new Date(0), 'a string'],
+    ['10001', 'a number'],
+    [7n, 'a number'],
+    ...[7, '07', 'a', null].map((value) => [value, undefined]),
+  ])('named after %o come with a warning if it will be read back as another type', (k, type) => {
+    const warnings = [];
+    const workspace = { ...workerMemory, codec: plainCodec, budgetBytes: 10_000 };
+    const options = { format: 'parquet', partitionBy: ['k'] };
+    new PartitionedWriter(options, workspace, ({ text }) => warnings.push(text)).write([{ k }, { k }]);
+    expect(warnings).toEqual(type ? [expect.stringContaining(`read back as ${type}`)] : []);
+  });
+
   test('are written one at a time, from records that do not fit in memory', async () => {
     const spills = new SpillFolder(folderWith());
     const options = { format: 'json', partitionBy: ['k'] };

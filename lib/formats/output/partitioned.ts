@@ -4,7 +4,7 @@ import { Sorter } from '../../shuffle/operators/sorter.ts';
 import type { Workspace } from '../../shuffle/workspace.ts';
 import type { ByteRange } from '../../storage/storage.ts';
 import type { Append, PartWriter, WriteOptions } from '../format.ts';
-import { folderNamer } from '../tables/folders.ts';
+import { folderNamer, typeReadBack } from '../tables/folders.ts';
 import { isStructure } from './shape.ts';
 
 const PIECE_BYTES = 4 * 2 ** 20;
@@ -21,6 +21,7 @@ export interface FolderPart {
  */
 export class PartitionedWriter {
   private readonly sorter: Sorter;
+  private readonly retyped = new Set<string>();
   private readonly keys: readonly { name: string; folderOf(value: unknown): string; lacking: Warning }[];
 
   constructor(
@@ -80,10 +81,23 @@ export class PartitionedWriter {
     let path = '';
     for (const { name, folderOf, lacking } of this.keys) {
       const isPresent = Object.hasOwn(record, name);
-      if (!isPresent) this.warn(lacking);
+      if (isPresent) this.warnOfType(name, record[name]);
+      else this.warn(lacking);
       path += `${path && '/'}${folderOf(isPresent ? record[name] : null)}`;
     }
     return path;
+  }
+
+  /** A folder's name has no type. Every CSV cell is text in any case. */
+  private warnOfType(name: string, value: unknown): void {
+    const type = this.options.format === 'csv' || this.retyped.has(name) ? undefined : typeReadBack(value);
+    if (!type) return;
+    this.retyped.add(name);
+    const change = type === 'string' ? 'a string' : 'a number, if all its values are whole numbers';
+    this.warn({
+      topic: `retyped ${name}`,
+      text: `partitionBy names folders after ${show(name)}, so ${show(value)} will be read back as ${change}; convert it after reading, or partition by a copy of the column`,
+    });
   }
 
   private withoutKeys(record: unknown): object {

@@ -49,10 +49,11 @@ export class ParquetFile {
       return await work();
     } catch (cause) {
       if (this.fetchErrors.has(cause)) throw cause;
-      throw new PermanentError(
-        `${this.info.path} cannot be read as Parquet (${messageOf(cause)}); write or copy it again`,
-        { cause },
-      );
+      const reason = messageOf(cause);
+      const remedy = /(interval|bson) not supported/.test(reason)
+        ? 'name the other columns in columns, or cast that one with queryEachSplit'
+        : 'write or copy it again';
+      throw new PermanentError(`${this.info.path} cannot be read as Parquet (${reason}); ${remedy}`, { cause });
     }
   }
 

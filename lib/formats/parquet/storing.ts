@@ -24,7 +24,7 @@ function integerRule({ type, converted_type: converted, logical_type: logical }:
   const bits = Number(named ?? (type === 'INT64' ? 64 : 32));
   const [least, beyond] = isUnsigned ? [0, 2 ** bits] : [-(2 ** (bits - 1)), 2 ** (bits - 1)];
   return {
-    fault: `is no whole number that is exact, or needs over ${bits} bits${isUnsigned ? ' or a sign' : ''}`,
+    fault: `is no whole number that is exact, or does not fit ${isUnsigned ? 'an unsigned' : 'a signed'} integer of ${bits} bits`,
     store(value) {
       const integer = value as number | bigint;
       if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) return undefined;
@@ -90,6 +90,12 @@ function floatRule(isSingle: boolean, place: string, warn: Warn): Rule {
   };
 }
 
+function holdsBigint(value: unknown): boolean {
+  return typeof value === 'object' && value !== null
+    ? Object.values(value).some(holdsBigint)
+    : typeof value === 'bigint';
+}
+
 function only(what: string, accepts: (value: unknown) => boolean): Rule {
   return { fault: `is no ${what}`, store: (value) => (accepts(value) ? value : undefined) };
 }
@@ -106,7 +112,10 @@ function leafRule(leaf: Leaf, place: string, warn: Warn): Rule {
         store: (value) => (typeof value === 'string' ? requireWellFormed(value) : undefined),
       };
     case 'JSON':
-      return { fault: '', store: (value) => JSON.parse(toJson(value)) };
+      return {
+        fault: 'holds a bigint, which a JSON column would get as a string; save its text in a "string" column',
+        store: (value) => (holdsBigint(value) ? undefined : JSON.parse(toJson(value))),
+      };
     case 'UUID':
       return only('UUID', (value) => typeof value === 'string' && UUID.test(value));
     case 'FLOAT16':

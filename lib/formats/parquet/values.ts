@@ -114,7 +114,10 @@ export class Decoding {
     };
     const fine = (perMs: bigint, unit: string): ((ticks: bigint) => unknown) => {
       if (this.isExact) return (ticks) => ticks * (NANOS_PER_MS / perMs);
-      return (ticks) => dateOf(ticks, unit, Number(ticks / perMs), ticks % perMs === 0n);
+      return (ticks) => {
+        const rest = ticks % perMs;
+        return dateOf(ticks, unit, Number(ticks / perMs) - Number(rest < 0n), rest === 0n);
+      };
     };
     // Some writers mean "never" by the largest value, which no `Date` holds.
     const coarse = (msPerTick: number, unit: string): ((ticks: bigint | number) => unknown) => {

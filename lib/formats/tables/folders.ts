@@ -38,7 +38,19 @@ export function valuesOf(names: readonly string[]): RawValue[] {
   return [...new Map(values)];
 }
 
-/** Learns which keys hold nothing but whole numbers, as `String` writes them. */
+/** As `String` writes one. */
+function isWholeNumber(text: string): boolean {
+  return Number.isSafeInteger(Number(text)) && String(Number(text)) === text;
+}
+
+/** The type that a value may have when it is read from its folder's name, if that is not its own. */
+export function typeReadBack(value: unknown): 'string' | 'number' | undefined {
+  if (value === null || value === undefined || Number.isSafeInteger(value)) return undefined;
+  if (typeof value === 'string') return isWholeNumber(value) ? 'number' : undefined;
+  return typeof value === 'bigint' && isWholeNumber(String(value)) ? 'number' : 'string';
+}
+
+/** Learns which keys hold nothing but whole numbers. */
 export class FolderTypes {
   private readonly isNumeric = new Map<string, boolean>();
 
@@ -51,7 +63,7 @@ export class FolderTypes {
 
   add(values: readonly RawValue[]): void {
     for (const [key, value] of values) {
-      const fits = value === null || (Number.isSafeInteger(Number(value)) && String(Number(value)) === value);
+      const fits = value === null || isWholeNumber(value);
       this.isNumeric.set(key, fits && (this.isNumeric.get(key) ?? this.allowsNumbers));
     }
   }
