@@ -76,6 +76,8 @@ export enum Patch {
   Binding,
   /** A class that the stage's records may be instances of. */
   Class,
+  /** An entry of a module-level `WeakMap` or `WeakSet`, for a key that the task gets a copy of. */
+  WeakEntry,
 }
 
 /** What precedes the value of a variable or field. */

@@ -17,6 +17,12 @@ const options = { step: 1 };
 const bound = ((own, x) => x * own.step * rate).bind(null, options);
 const wait = promisify((value, done) => done(null, value * rate));
 const service = { retries: 1, sockets: [new Socket()] };
+const [first, second] = [{}, {}];
+const nextOf = new WeakMap([
+  [first, second],
+  [second, 5],
+]);
+const marked = new WeakSet([second]);
 const hashed = (() => {
   const start = createHash('sha1');
   return (text) => start.copy().update(text).digest('hex').slice(0, 4);
@@ -150,6 +156,10 @@ export default checks({
       true,
       hashed('a'),
     ]);
+  },
+  async 'a weak collection knows the copies of its keys'(ctx) {
+    const found = () => [nextOf.get(nextOf.get(first)), marked.has(nextOf.get(first)), marked.has(first)];
+    equal(await applied(ctx, found), [5, true, false]);
   },
   async "the data around it is still the driver's"(ctx) {
     service.retries = 4;

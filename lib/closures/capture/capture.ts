@@ -63,13 +63,41 @@ class ClosureEncoder extends LinkWriter {
       while (written < this.scopes.length) this.scope(this.scopes[written++]);
     };
     writeScopes();
-    for (const address of this.bindings.values()) {
-      this.binding(address);
+    // Each kind of patch can call for more of the others.
+    const bindings = new Set<BindingAddress>();
+    const entries = new Map<object, Set<object>>();
+    for (let length = -1; length < this.out.length; ) {
+      length = this.out.length;
+      for (const address of this.bindings.values()) {
+        if (bindings.has(address)) continue;
+        bindings.add(address);
+        this.binding(address);
+        writeScopes();
+      }
+      this.weakEntries(entries);
       writeScopes();
     }
     this.out.byte(Patch.End);
     for (const { tag } of this.scopes) if (tag.class) this.tags.sentClasses.add(tag.owner);
     return { code, bytes: this.out.view().slice(), handles: this.handles, ...this.meaning.finish() };
+  }
+
+  /** A task's copy of a key is another object, which the worker's own weak collection would not know. */
+  private weakEntries(sentKeys: Map<object, Set<object>>): void {
+    for (const weak of this.weakCollections) {
+      const sent = sentKeys.get(weak) ?? new Set();
+      sentKeys.set(weak, sent);
+      for (const key of (this.seen?.keys() ?? []) as Iterable<object>) {
+        if (!weak.has(key) || sent.has(key)) continue;
+        sent.add(key);
+        const value = weak instanceof WeakMap ? weak.get(key) : undefined;
+        // What cannot travel is taken for a memo, which the task fills again.
+        if (this.passages.faultIn(value)) continue;
+        this.isLenient = true;
+        this.out.byte(Patch.WeakEntry);
+        for (const part of [weak, key, value]) this.value(part);
+      }
+    }
   }
 
   private scope({ tag, isLenient }: PendingScope): void {

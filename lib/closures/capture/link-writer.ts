@@ -22,6 +22,8 @@ export class LinkWriter extends ValueEncoder {
   protected readonly handles: Handle[] = [];
   /** Module-level variables read by code that the worker has its own copy of. */
   protected readonly bindings = new Map<string, BindingAddress>();
+  /** The worker's own `WeakMap`s and `WeakSet`s that the closure reaches. */
+  protected readonly weakCollections: (WeakMap<object, unknown> | WeakSet<object>)[] = [];
   /** Faults wait until a task meets them. That is right for a method that may well be meant for the driver. */
   protected isLenient = false;
   /** An object of which the function uses only these members. */
@@ -123,6 +125,7 @@ export class LinkWriter extends ValueEncoder {
     const { name, line } = tags.bindingAt(origin);
     this.meaning.address(origin.path.replace(/\n\d+/, `\n${name}`), () => this.link(Link.Own, origin.path));
     this.sendBinding(origin);
+    if (value instanceof WeakMap || value instanceof WeakSet) this.weakCollections.push(value);
     this.leniently(true, () =>
       this.value(tags.classes.isInstance(value) ? Object.getPrototypeOf(value).constructor : undefined),
     );

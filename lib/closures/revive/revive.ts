@@ -143,7 +143,11 @@ class ClosureDecoder extends ValueDecoder {
     for (let patch: Patch = input.byte(); patch !== Patch.End; patch = input.byte()) {
       if (patch === Patch.Scope) this.scope(this.value() as Callable);
       else if (patch === Patch.Class) this.value();
-      else {
+      else if (patch === Patch.WeakEntry) {
+        const [weak, key, value] = [this.value(), this.value() as object, this.value()];
+        if (weak instanceof WeakMap) weak.set(key, value);
+        else (weak as WeakSet<object>).add(key);
+      } else {
         const address = { module: input.string(), binding: input.count() };
         const isOriginal = input.byte() === 1;
         this.factories.topLevel.assign(address, this.slot(), isOriginal);
