@@ -11,7 +11,7 @@ export interface PackageHolder {
 
 /** Code that was not bundled has brought nothing, and has the packages of the folder that it runs in. */
 export function packageFor(code: PackageHolder, name: string, cwd: string): string | undefined {
-  return code.broughtPackage?.(name) ?? findPackage(name, cwd);
+  return code.broughtPackage ? code.broughtPackage(name) : findPackage(name, cwd);
 }
 
 /** What a script calls to load the packages that were left out of it. A file is named by its package's id and its path there. */
