@@ -24,6 +24,7 @@ export interface ReadPlan {
 const OPENING_BYTES = 16 * 1024;
 /** Past this many, tasks grow in size and not in number. So many run at once in an account with Lambda's usual quota. */
 const MANY_TASKS = 960;
+const QUERY_SPLIT_FACTOR = 8;
 const LISTINGS_AT_ONCE = 16;
 
 async function findInputs(storage: Storage, request: SplitRequest): Promise<Table> {
@@ -37,7 +38,19 @@ export async function planSplits(storage: Storage, given: SplitRequest): Promise
   const format = given.options.query?.detectsFormat ? await detectFormat(storage, given) : given.options.format;
   const request = { ...given, options: { ...given.options, format } };
   const { inputs, tableColumns } = await findInputs(storage, request);
-  return { format, tableColumns, tasks: inputs.length > 0 ? divide(inputs, request) : [[]] };
+  return { format, tableColumns, tasks: inputs.length > 0 ? divide(inputs, sized(storage, inputs, request)) : [[]] };
+}
+
+/** DuckDB is through a usual split of Parquet on disk in about the time that it takes to start. */
+function sized(storage: Storage, inputs: readonly Input[], request: SplitRequest): SplitRequest {
+  const { options, minPartitions, splitBytes } = request;
+  if (!options.query || options.format !== 'parquet' || !inputs.every(({ file }) => storage.isOnDisk?.(file.path)))
+    return request;
+  const largeBytes = QUERY_SPLIT_FACTOR * splitBytes;
+  const bytes = inputs.reduce((sum, { file }) => sum + file.size + OPENING_BYTES, 0);
+  // With few tasks, a last round that leaves threads idle would show.
+  const rounds = Math.ceil(bytes / largeBytes / minPartitions);
+  return { ...request, splitBytes: largeBytes, minPartitions: rounds * minPartitions };
 }
 
 /** The splits of each task: the input's bytes, end to end, in equal shares. */

@@ -62,6 +62,10 @@ export class DiskStorage implements Storage {
     return stats?.isFile() ? infoOf(path, stats) : undefined;
   }
 
+  isOnDisk(): boolean {
+    return true;
+  }
+
   async list(folder: string, { prefix = '', enters, limit = Infinity }: ListHints = {}): Promise<FileInfo[]> {
     const files: FileInfo[] = [];
     const visit = (current: string, names: readonly string[], ancestors: readonly string[]): void => {

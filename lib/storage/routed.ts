@@ -42,6 +42,10 @@ export class RoutedStorage implements Storage {
     return isS3Url(path) && !isS3Url(source) ? storage.upload(path, source, 'copy') : storage.copy(path, source, size);
   }
 
+  isOnDisk(path: string): boolean {
+    return !isS3Url(path) && this.paths.isOnDisk?.(path) === true;
+  }
+
   async stagingAt(path: string): Promise<Staging | undefined> {
     return (await this.route(path)).stagingAt?.(path);
   }

@@ -46,6 +46,8 @@ export interface Storage {
   copy(path: string, source: string, size: number): Promise<void>;
   /** Missing files count as deleted. */
   delete(paths: readonly string[]): Promise<void>;
+  /** True if native code in this process can open the file by its path. */
+  isOnDisk?(path: string): boolean;
   /** Nothing where files are linked into place, which costs no copy. */
   stagingAt?(path: string): Promise<Staging | undefined>;
 }

@@ -1,15 +1,17 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { parquetWriteBuffer } from 'hyparquet-writer';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { PermanentError } from '../../lib/base/errors.ts';
 import { Warnings, wordingOf } from '../../lib/base/warnings.ts';
 import { inferredTypes } from '../../lib/formats/csv/inference.ts';
 import { loadDuckDb } from '../../lib/formats/query/duckdb.ts';
 import { Excerpt } from '../../lib/formats/query/excerpt.ts';
 import { querySplits } from '../../lib/formats/query/read.ts';
+import { planSplits } from '../../lib/formats/splits.ts';
+import { DiskStorage } from '../../lib/storage/disk.ts';
 import { every, readCut, utf16le } from '../formats/reading.ts';
 import { fileWith, folderWith } from '../support/files.ts';
 import { packageFolder, writeParquet } from './duckdb.ts';
@@ -76,6 +78,59 @@ describe('Parquet', async () => {
     const { records, fetchedBytes } = await query(wide, sql, PARQUET);
     expect(records).toEqual([{ n }]);
     expect(fetchedBytes).toBeLessThan(share * wide.length);
+  });
+
+  const inPlace = async (path, sql, onBatch = () => {}) => {
+    const [storage, records] = [new DiskStorage(), []];
+    const read = vi.spyOn(storage, 'read');
+    const file = await storage.stat(path);
+    const cuts = every(Math.ceil(file.size / 3), file.size);
+    const splits = [0, ...cuts].map((start, at) => ({ file, start, end: cuts[at] ?? file.size }));
+    const target = { storage, emit: (rows) => onBatch(records.push(...rows)), warn: () => {} };
+    const host = { packageFolder, memoryBytes: 2 ** 27, spillFolder, seed: 0.5 };
+    await querySplits(splits, { ...PARQUET, query: { sql } }, target, host);
+    return { records, cuts, isCopied: read.mock.calls.some(([, { start, end }]) => start === 4 && end > start) };
+  };
+
+  test.each([
+    'SELECT count(*), min(id), max(id), sum(id / 7) FROM input',
+    'FROM input ORDER BY Note DESC LIMIT 2',
+    'FROM input LIMIT 1 OFFSET 5',
+    'SELECT count(*) FROM input a JOIN input b USING (id) WHERE a.k = 1',
+    'SELECT count(*), count(DISTINCT id) FROM (FROM input USING SAMPLE 5 ROWS)',
+    'SELECT random() < 1, (SELECT sum(id) > 0 FROM input USING SAMPLE 5 ROWS)',
+    'SELECT k, max(n) FROM (SELECT k, row_number() OVER () AS n FROM input) GROUP BY k ORDER BY k',
+  ])('%s gives the same from a file on disk, which is not copied', async (sql) => {
+    const link = join(folderWith(), "it's a=link");
+    symlinkSync(fileWith('a', wide), link);
+    const { records, cuts, isCopied } = await inPlace(link, sql);
+    expect([records, isCopied]).toEqual([(await query(wide, sql, PARQUET, cuts)).records, false]);
+  });
+
+  test("a file with a column named as DuckDB's row numbers, or with a name like a glob, is copied", async () => {
+    const numbered = await parquetOf(
+      'SELECT 1 AS File_Row_Number, range AS id FROM range(9000)',
+      ', ROW_GROUP_SIZE 2048',
+    );
+    const other = join(folderWith({ 'a[1]*': wide, a1: numbered }), 'a[1]*');
+    for (const [path, count] of [
+      [fileWith('a', numbered), 9000],
+      [other, 100_000],
+    ]) {
+      const { records, isCopied } = await inPlace(path, 'SELECT count(hash(id)) AS n FROM input');
+      expect([records.reduce((sum, { n }) => sum + n, 0), isCopied]).toEqual([count, true]);
+    }
+  });
+
+  test('a file that changes while DuckDB reads it fails the task', async () => {
+    const path = fileWith('a', await parquetOf('SELECT 1 AS a'));
+    await expect(inPlace(path, 'FROM input', () => appendFileSync(path, 'x'))).rejects.toThrow('changed while the job');
+  });
+
+  test('a file on disk is queried in whole rounds of large splits', async () => {
+    const [cwd, splitBytes] = [folderWith({ a: wide }), Math.ceil(wide.length / 20)];
+    const request = { paths: ['a'], cwd, options: { ...PARQUET, query: {} }, minPartitions: 2, splitBytes };
+    expect((await planSplits(new DiskStorage(), request)).tasks).toHaveLength(4);
   });
 
   test('a column that was not fetched cannot be read', async () => {

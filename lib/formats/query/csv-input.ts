@@ -40,7 +40,7 @@ async function copyRows(database: Database, source: TextSource, table: Table): P
     ? Object.entries(recordMaker(source, table, recordFormat(source, table))(names.map(() => '')) as object)
     : [];
   return {
-    file,
+    path: file.path,
     reader: 'read_csv',
     settings:
       `, auto_detect = false, header = false, skip = 1, delim = '${delimiter}', quote = '"', escape = '"', new_line = '\\n'` +

@@ -2,7 +2,8 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { messageOf, PermanentError } from '../../base/errors.ts';
-import { type SpillFile, SpillFolder } from '../../storage/spool.ts';
+import { SpillFolder } from '../../storage/spool.ts';
+import type { Storage } from '../../storage/storage.ts';
 import type { FolderValues, Query } from '../format.ts';
 import {
   type Connection,
@@ -27,12 +28,14 @@ export interface QueryHost {
 
 /** A split as a file that DuckDB can read. */
 export interface InputTable {
-  readonly file: SpillFile;
+  readonly path: string;
   /** A table function, and what it takes after the file. */
   readonly reader: string;
   readonly settings: string;
   /** Its columns, as a select list. */
   readonly columns: string;
+  /** Which of its rows, as a condition. */
+  readonly rows?: string;
   /** The columns that are not in the file. */
   readonly constants: FolderValues;
 }
@@ -62,7 +65,12 @@ function literalGlob(path: string): string {
   return path.replace(/[*?[]/g, '[$&]');
 }
 
-/** One task's DuckDB. It sees no file but the task's own copies of its splits, and no network. */
+/** A path that looks like a glob is read from a copy, since the pattern that matches it alone is not the path that is allowed. */
+export function isReadInPlace(storage: Storage, path: string): boolean {
+  return storage.isOnDisk?.(path) === true && literalGlob(path) === path;
+}
+
+/** One task's DuckDB. It sees no file but the task's input and its own copies of that, and no network. */
 export class Database {
   /** The input file that is being read, for messages. */
   path = '';
@@ -78,7 +86,9 @@ export class Database {
     this.files = new SpillFolder(folder);
   }
 
-  static async open(query: Query, { packageFolder, memoryBytes, spillFolder, seed }: QueryHost): Promise<Database> {
+  /** It may read the files at `paths` where they are. */
+  static async open(query: Query, host: QueryHost, paths: readonly string[]): Promise<Database> {
+    const { packageFolder, memoryBytes, spillFolder, seed } = host;
     const duckDb = loadDuckDb(packageFolder);
     mkdirSync(spillFolder, { recursive: true });
     const folder = mkdtempSync(join(spillFolder, 'query-'));
@@ -94,20 +104,23 @@ export class Database {
     });
     const connection = await instance.connect();
     await connection.run('SET allowed_directories = $1', [duckDb.listValue([folder, literalGlob(folder)])]);
-    await connection.run("SET TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true");
+    if (paths.length > 0) await connection.run('SET allowed_paths = $1', [duckDb.listValue(paths)]);
+    await connection.run(
+      "SET TimeZone = 'UTC'; SET parquet_metadata_cache = true; SET enable_external_access = false; SET lock_configuration = true",
+    );
     await connection.run('SELECT setseed($1)', [seed]);
     return new Database(duckDb, instance, connection, query, folder);
   }
 
   /** Makes the table `input`. A view takes no parameters, so its values are variables. */
-  async define({ file, reader, settings, columns, constants }: InputTable): Promise<void> {
-    const values = [literalGlob(file.path), ...constants.map(([, value]) => value)];
+  async define({ path, reader, settings, columns, rows = 'true', constants }: InputTable): Promise<void> {
+    const values = [literalGlob(path), ...constants.map(([, value]) => value)];
     const list = [columns, ...constants.map(([name], at) => `getvariable('input${at + 1}') AS ${identifier(name)}`)];
     await this.explaining(async () => {
       for (const [at, value] of values.entries())
         await this.connection.run(`SET VARIABLE input${at} = $1`, [this.valueFor(value)]);
       await this.connection.run(
-        `CREATE OR REPLACE TEMP VIEW input AS SELECT ${list} FROM ${reader}(getvariable('input0'), hive_partitioning = false${settings})`,
+        `CREATE OR REPLACE TEMP VIEW input AS SELECT ${list} FROM ${reader}(getvariable('input0'), hive_partitioning = false${settings}) WHERE ${rows}`,
       );
     });
   }

@@ -28,6 +28,7 @@ interface Chunk extends ByteRange {
 
 interface Group {
   readonly fields: Struct;
+  readonly firstRow: number;
   readonly rows: number;
   readonly chunks: readonly Chunk[];
 }
@@ -72,23 +73,37 @@ function movedTo(offset: number, chunk: Chunk, isHole: boolean): Struct {
 /** The row groups of one split, to be laid out as a Parquet file of their own. No page is decoded. */
 export class Excerpt {
   readonly chunks: readonly Chunk[];
+  /** The numbers of its rows in the file, unless they have gaps. */
+  readonly rowRange: { readonly start: number; readonly end: number } | undefined;
+  readonly isWholeFile: boolean;
   private readonly file: Struct;
   private readonly groups: readonly Group[];
 
   /** A row group belongs to the split that holds its middle. */
   constructor(footer: Uint8Array, { start, end }: ByteRange, fileBytes: number) {
     this.file = readStruct(footer);
+    let fileRows = 0;
     this.groups = readList(required(this.file, FILE.groups)).flatMap((bytes) => {
       const fields = readStruct(bytes);
       const [rows, chunks] = [readInteger(required(fields, GROUP.rows)), readList(required(fields, GROUP.chunks))];
+      const firstRow = fileRows;
+      fileRows += rows;
       if (rows === 0 || chunks.length === 0) return [];
       const middle = Math.floor((readChunk(chunks[0]).start + readChunk(chunks[chunks.length - 1]).end) / 2);
       if (middle < 0 || middle >= fileBytes) throw new Error('it points outside itself');
-      return middle >= start && middle < end ? [{ fields, rows, chunks: chunks.map(readChunk) }] : [];
+      return middle >= start && middle < end ? [{ fields, firstRow, rows, chunks: chunks.map(readChunk) }] : [];
     });
+    const [first, last] = [this.groups[0], this.groups[this.groups.length - 1]];
+    const span = first && { start: first.firstRow, end: last.firstRow + last.rows };
+    this.rowRange = span && span.end - span.start === this.rows ? span : undefined;
+    this.isWholeFile = this.rows === fileRows;
     this.chunks = this.groups.flatMap(({ chunks }) => chunks);
     if (this.chunks.some((chunk) => chunk.start < 0 || chunk.end < chunk.start || chunk.end > fileBytes))
       throw new Error('it points outside itself');
+  }
+
+  private get rows(): number {
+    return this.groups.reduce((sum, { rows }) => sum + rows, 0);
   }
 
   /** The file from start to end, with the data of these columns. Neighbouring ranges are joined. */
@@ -107,9 +122,8 @@ export class Excerpt {
     const groups = this.groups.map(({ fields, chunks }) =>
       without(fields, GROUP.pointers).set(GROUP.chunks, structListField(chunks.map(place))),
     );
-    const rows = this.groups.reduce((sum, group) => sum + group.rows, 0);
     const footer = structField(
-      new Map(this.file).set(FILE.rows, int64Field(rows)).set(FILE.groups, structListField(groups)),
+      new Map(this.file).set(FILE.rows, int64Field(this.rows)).set(FILE.groups, structListField(groups)),
     ).bytes;
     const length = Buffer.alloc(4);
     length.writeUInt32LE(footer.length);

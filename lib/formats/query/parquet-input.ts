@@ -1,14 +1,16 @@
 import { fetchAhead } from '../../base/concurrency.ts';
 import { rangeBytesFor } from '../../storage/storage.ts';
-import type { ReadOptions, ReadTarget, Split } from '../format.ts';
+import type { FolderValues, ReadOptions, ReadTarget, Split } from '../format.ts';
 import { ParquetFile } from '../parquet/file.ts';
-import type { Database, InputTable } from './database.ts';
+import { type Database, type InputTable, isReadInPlace } from './database.ts';
 import { Excerpt, type Part } from './excerpt.ts';
 
 const FILES_AHEAD = 8;
 const RANGES_AHEAD = 8;
 /** Less than this is fetched sooner than DuckDB says which columns it needs. */
 const MIN_PRUNED_BYTES = 2 ** 20;
+const ROW_NUMBER = 'file_row_number';
+const WHOLE = { reader: 'read_parquet', settings: '', columns: '*' } as const;
 
 function* inRanges(parts: readonly Part[]): Generator<Part> {
   const most = rangeBytesFor(0);
@@ -30,7 +32,39 @@ function columnsIn(plan: string, columns: ReadonlySet<string>): Set<string> {
   return new Set([...columns].filter((name) => !/^\w+$/.test(name) || words.has(name.toLowerCase())));
 }
 
-/** Makes each split that has rows the table `input` in turn. Only the columns that the query reads are fetched. */
+/** How to read just the split's rows from the file itself, if that can be said. */
+function ownRows({ isWholeFile, rowRange }: Excerpt, stored: ReadonlySet<string>): Partial<InputTable> | undefined {
+  if (isWholeFile) return {};
+  if (!rowRange || [...stored].some((name) => name.toLowerCase() === ROW_NUMBER)) return undefined;
+  return {
+    settings: `, ${ROW_NUMBER} = true`,
+    columns: `* EXCLUDE (${ROW_NUMBER})`,
+    rows: `${ROW_NUMBER} >= ${rowRange.start} AND ${ROW_NUMBER} < ${rowRange.end}`,
+  };
+}
+
+/** Only the columns that the query reads are fetched. A copy without any is enough to plan it. */
+async function defineCopy(
+  database: Database,
+  source: ParquetFile,
+  excerpt: Excerpt,
+  stored: ReadonlySet<string>,
+  constants: FolderValues,
+): Promise<void> {
+  const fetch = async (part: Part): Promise<Uint8Array> =>
+    part instanceof Uint8Array ? part : (await source.fetch(part)).bytes;
+  const defineWith = async (columns: ReadonlySet<string>): Promise<void> => {
+    const file = database.files.create();
+    for await (const bytes of fetchAhead(inRanges(excerpt.parts(columns)), RANGES_AHEAD, fetch)) file.append(bytes);
+    await database.define({ ...WHOLE, path: file.path, constants });
+  };
+  if (excerpt.chunks.reduce((sum, { start, end }) => sum + end - start, 0) < MIN_PRUNED_BYTES)
+    return defineWith(stored);
+  await defineWith(new Set());
+  await defineWith(columnsIn(await database.plan(), stored));
+}
+
+/** Makes each split that has rows the table `input` in turn. */
 export async function* parquetInputs(
   database: Database,
   splits: readonly Split[],
@@ -52,20 +86,13 @@ export async function* parquetInputs(
     const stored = new Set(excerpt.chunks.map(({ column }) => column));
     const absent = new Map([...tableColumns.map((name) => [name, null] as const), ...(split.folders ?? [])]);
     const constants = [...absent].filter(([name]) => !stored.has(name));
-    const copy = async (columns: ReadonlySet<string>): Promise<InputTable> => {
-      const file = database.files.create();
-      const fetch = async (part: Part): Promise<Uint8Array> =>
-        part instanceof Uint8Array ? part : (await source.fetch(part)).bytes;
-      for await (const bytes of fetchAhead(inRanges(excerpt.parts(columns)), RANGES_AHEAD, fetch)) file.append(bytes);
-      return { file, reader: 'read_parquet', settings: '', columns: '*', constants };
-    };
-    database.path = split.file.path;
-    let wanted = stored;
-    if (excerpt.chunks.reduce((sum, { start, end }) => sum + end - start, 0) >= MIN_PRUNED_BYTES) {
-      await database.define(await copy(new Set()));
-      wanted = columnsIn(await database.plan(), stored);
-    }
-    await database.define(await copy(wanted));
+    const { path } = split.file;
+    database.path = path;
+    const own = isReadInPlace(storage, path) ? ownRows(excerpt, stored) : undefined;
+    if (own) await database.define({ ...WHOLE, ...own, path, constants });
+    else await defineCopy(database, source, excerpt, stored, constants);
     yield;
+    // This throws if the file has changed since its footer was read.
+    if (own) await source.fetch({ start: 0, end: 0 });
   }
 }

@@ -1,6 +1,6 @@
 import type { Query, ReadOptions, ReadTarget, Split } from '../format.ts';
 import { rowBuilder } from '../row-builder.ts';
-import { Database, type QueryHost } from './database.ts';
+import { Database, isReadInPlace, type QueryHost } from './database.ts';
 import { ColumnValues } from './values.ts';
 
 /** Emits the rows that DuckDB gives for a query over each of a task's splits, in order. */
@@ -14,7 +14,9 @@ export async function querySplits(
     options.format === 'parquet'
       ? (await import('./parquet-input.ts')).parquetInputs
       : (await import('./csv-input.ts')).csvInputs;
-  const database = await Database.open(options.query as Query, host);
+  const paths = splits.map(({ file }) => file.path);
+  const onDisk = options.format === 'parquet' ? paths.filter((path) => isReadInPlace(target.storage, path)) : [];
+  const database = await Database.open(options.query as Query, host, onDisk);
   try {
     for await (const _ of inputs(database, splits, options, target)) {
       await emitResult(database, options, target);
