@@ -64,3 +64,14 @@ test.each(backends)('a line of a shell on %s brings the package along', async (o
   const { stdout, stderr } = await piped(on, [query], ['a.csv'], { cwd });
   expect(stdout, stderr).toContain('[ { n: 42 } ]');
 });
+
+test('a task that is ended in the middle of a query does not take the process with it', async () => {
+  const sql = "SELECT range FROM input, range(1e12::BIGINT) WHERE range < 2e6 OR md5(range::VARCHAR) = ''";
+  const job = `export default async (ctx) => {
+    const endless = ctx.queryEachSplit('a.csv', ${JSON.stringify(sql)}, { minPartitions: 1, columns: {} });
+    return endless.count().catch((error) => error.message);
+  };`;
+  const cwd = folderWith({ 'a.csv': 'n\n1\n', 'job.ts': job });
+  linkPackages(PINNED, cwd);
+  expect(await resultOf('local', 'job.ts', ['--task-timeout', 1], { cwd })).toMatch(/ran out of time/);
+});

@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import type { Ending } from '../../api/job-runner.ts';
 import { codeOf } from '../../base/errors.ts';
 import { installedPath } from '../../base/installation.ts';
@@ -7,6 +7,7 @@ import type { Bundle } from '../../closures/bundle.ts';
 import { plainReport, type RunRecord, type RunSettings } from '../../runs/record.ts';
 import type { Observer } from '../backend.ts';
 import { heartbeat, isClaimedLater, release } from './claims.ts';
+import { GuardedThread } from './guarded-thread.ts';
 import type { FromDriver, PoolSize, ToDriver } from './messages.ts';
 import type { RunFolder } from './run-folder.ts';
 
@@ -21,7 +22,7 @@ export function startDriverThread(
   { parallelism, memoryBytes, maxResultBytes }: RunSettings,
   inspectPort?: number,
 ): Worker {
-  return new Worker(installedPath('dist', 'driver-thread.cjs'), {
+  return new GuardedThread(installedPath('dist', 'driver-thread.cjs'), {
     workerData: { threads: parallelism, memoryBytes, inspectPort } satisfies PoolSize,
     resourceLimits: { maxOldGenerationSizeMb: Math.max(4096, (4 * maxResultBytes) / MIB) },
     execArgv: [],

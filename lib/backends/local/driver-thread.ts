@@ -6,6 +6,7 @@ import type { RunEvent } from '../../runs/events.ts';
 import { plainReport } from '../../runs/record.ts';
 import { Meter } from '../../runs/usage.ts';
 import { AwsEstimate } from './estimate.ts';
+import { guardAddOns } from './guarded-thread.ts';
 import { JournalFile } from './journal-file.ts';
 import { LocalTable } from './local-table.ts';
 import type { FromDriver, PoolSize, ToDriver } from './messages.ts';
@@ -16,6 +17,7 @@ import { ThreadPool } from './thread-pool.ts';
 /** Events other than log lines are passed on in batches, unless a debugger may pause the thread. */
 const BATCH_MS = 100;
 
+guardAddOns();
 const port = parentPort as MessagePort;
 const { inspectPort } = workerData as PoolSize;
 const pool = inspectPort === undefined ? new ThreadPool(workerData as PoolSize) : undefined;

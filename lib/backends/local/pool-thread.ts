@@ -1,8 +1,8 @@
-import { Worker } from 'node:worker_threads';
 import { codeOf } from '../../base/errors.ts';
 import { installedPath } from '../../base/installation.ts';
 import { type Attempt, lostAttempt, type TaskOutcome, type TaskUpdate } from '../../plan/stage.ts';
 import { BatchCursor } from './batch-cursor.ts';
+import { GuardedThread } from './guarded-thread.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 
 /** A small budget makes operators spill sooner, and does not shrink the heap below this. */
@@ -21,7 +21,7 @@ export class PoolThread {
   recallAtMs = Infinity;
   isAlive = true;
   private plan: Uint8Array | undefined;
-  private readonly worker: Worker;
+  private readonly worker: GuardedThread;
   private readonly cursor = new BatchCursor();
 
   constructor(
@@ -31,7 +31,7 @@ export class PoolThread {
     onUpdate: (update: TaskUpdate) => void,
   ) {
     const heapMiB = Math.max(MIN_HEAP_MIB, Math.ceil((1.25 * memoryBytes) / 2 ** 20));
-    this.worker = new Worker(installedPath('dist', 'task-thread.cjs'), {
+    this.worker = new GuardedThread(installedPath('dist', 'task-thread.cjs'), {
       workerData: { cursor: this.cursor.shared } satisfies TaskThreadData,
       resourceLimits: { maxOldGenerationSizeMb: heapMiB, maxYoungGenerationSizeMb: YOUNG_HEAP_MIB },
     });

@@ -7,10 +7,12 @@ import { Meter } from '../../runs/usage.ts';
 import { bundledCode } from '../../worker/code.ts';
 import { TaskWorker } from '../../worker/worker.ts';
 import { BatchCursor } from './batch-cursor.ts';
+import { guardAddOns } from './guarded-thread.ts';
 import { LocalTable } from './local-table.ts';
 import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 import { RunFolder } from './run-folder.ts';
 
+guardAddOns();
 const port = parentPort as MessagePort;
 const cursor = new BatchCursor((workerData as TaskThreadData).cursor);
 let worker: TaskWorker;

@@ -2,6 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { messageOf, PermanentError } from '../../base/errors.ts';
+import { nativeCall } from '../../base/native-calls.ts';
 import { SpillFolder } from '../../storage/spool.ts';
 import type { Storage } from '../../storage/storage.ts';
 import type { FolderValues, Query } from '../format.ts';
@@ -156,7 +157,7 @@ export class Database {
     throw new PermanentError('queryEachSplit takes one SELECT statement; read from the table input, and save the RDD');
   }
 
-  /** Works on this thread up to the first rows, in short steps, so that the task can be ended in the middle of a long query. */
+  /** Works on this thread up to the first rows, in short steps, between which its event loop turns. */
   private async execute(): Promise<Result> {
     const statement = await this.prepare();
     statement.bind(this.parameters());
@@ -179,7 +180,7 @@ export class Database {
 
   private async explaining<T>(work: () => Promise<T>): Promise<T> {
     try {
-      return await work();
+      return await nativeCall(work, () => this.connection.interrupt());
     } catch (cause) {
       if (cause instanceof PermanentError) throw cause;
       const told = messageOf(cause).replace(NOISE, '');

@@ -33,6 +33,7 @@ export interface Statement {
 export interface Connection {
   run(sql: string, values?: unknown[] | Record<string, unknown>): Promise<Result>;
   prepare(sql: string): Promise<Statement>;
+  interrupt(): void;
   closeSync(): void;
 }
 

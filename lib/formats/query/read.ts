@@ -1,3 +1,4 @@
+import { nativeCall } from '../../base/native-calls.ts';
 import type { Query, ReadOptions, ReadTarget, Split } from '../format.ts';
 import { rowBuilder } from '../row-builder.ts';
 import { Database, isReadInPlace, type QueryHost } from './database.ts';
@@ -16,7 +17,7 @@ export async function querySplits(
       : (await import('./csv-input.ts')).csvInputs;
   const paths = splits.map(({ file }) => file.path);
   const onDisk = options.format === 'parquet' ? paths.filter((path) => isReadInPlace(target.storage, path)) : [];
-  const database = await Database.open(options.query as Query, host, onDisk);
+  const database = await nativeCall(() => Database.open(options.query as Query, host, onDisk));
   try {
     for await (const _ of inputs(database, splits, options, target)) {
       await emitResult(database, options, target);
