@@ -4,26 +4,39 @@ import { isWide } from '../closures/revive/revive.ts';
 import type { StagePlan } from '../plan/stage.ts';
 import type { Batch } from './record-buffer.ts';
 
-/** A look at an object takes in no more than this, so that it costs microseconds whatever the object holds. */
-const MAX_VALUES = 256;
+/**
+ * How much is looked at. A worker's first task with some callbacks spends far longer on compiling them, so it looks
+ * closely. Later ones may take only microseconds: they glance at captured objects, which still shows one that has
+ * grown, and most leave cached records alone.
+ */
+const CLOSE = { values: 256, records: 32 };
+const GLANCE = { values: 12, records: 8 };
 const MAX_VALUES_PER_RECORD = 48;
-/** For a worker's first task with some callbacks, which spends far longer on compiling them. */
-const FIRST_RECORDS = 32;
-const MAX_RECORDS = 8;
-const RECORDS_PER_SAMPLE = 1024;
+const FIRST_TURNS = 4;
+/** A prime, so that a loop's looks do not all fall on one partition. */
+const TURNS_PER_LOOK = 29;
+
+/** What a worker knows of the tasks that it has run with one stage's callbacks. */
+export interface CallbackHistory {
+  turns: number;
+  /** Of the caches whose records they have changed. */
+  readonly changedSites: Set<string>;
+}
 
 /** The first values inside an object, breadth first, with the size of each container. Objects stand for themselves. */
 function glimpse(root: unknown, limit: number): unknown[] {
   const seen = [root];
   for (let at = 0; at < seen.length && seen.length < limit; at++) {
     const value = seen[at];
-    if (typeof value !== 'object' || value === null || types.isProxy(value)) continue;
+    if (typeof value !== 'object' || value === null) continue;
     // Half is left for the containers that come after this one.
     const left = Math.ceil((limit - seen.length) / 2);
-    if (Array.isArray(value) || types.isTypedArray(value)) {
-      seen.push(value.length);
-      for (let i = 0; i < value.length; i += Math.ceil(value.length / left)) seen.push(value[i]);
-    } else if (value instanceof Map || value instanceof Set) {
+    if (Array.isArray(value) || ArrayBuffer.isView(value)) {
+      const items = value as unknown[];
+      seen.push(items.length);
+      for (let i = 0, step = Math.ceil(items.length / left); i < items.length; i += step) seen.push(items[i]);
+    } else if (types.isProxy(value)) continue;
+    else if (value instanceof Map || value instanceof Set) {
       seen.push(value.size);
       const end = seen.length + left;
       for (const item of value.values()) if (seen.push(item) >= end) break;
@@ -48,10 +61,20 @@ export function changedCopy(label: string): Warning {
   return { topic: label, text };
 }
 
-/** Names the job's callbacks in a stage. */
+function changedRecord(site: string): Warning {
+  const text =
+    `a callback changed a record of the RDD cached at ${site}, so later actions may see other data; ` +
+    'return a changed copy instead, as in { ...row, price: row.price * 2 }';
+  return { topic: text, text };
+}
+
+const callbackNames = new WeakMap<StagePlan, string>();
+
+/** Names the job's callbacks in a stage, and the caches that they read. */
 function callbacksOf({ nodes, action }: StagePlan): string {
   const holders = [action, ...nodes.map(({ operator }) => operator)];
-  return holders.flatMap((holder) => Object.values(holder).flatMap((f) => f?.code ?? f?.inner?.code ?? [])).join();
+  const codes = holders.flatMap((holder) => Object.values(holder).flatMap((f) => f?.code ?? f?.inner?.code ?? []));
+  return [...codes, ...nodes.map(({ operator }) => (operator.kind === 'cache' ? operator.site : ''))].join();
 }
 
 /** Records from all through the batches. Each `turn` gives others. */
@@ -67,41 +90,45 @@ function sampleOf(batches: readonly Batch[], count: number, length: number, turn
 /** Notices when a task changes what it only has a copy of, or what other tasks will read. It samples, so it may miss a change. */
 export class LostChanges {
   private readonly checks: ((warn: Warn) => void)[] = [];
+  private readonly history: CallbackHistory;
+  private readonly turn: number;
 
-  /** `looks` is the worker's count of its looks at each cache, by the callbacks that read it. */
-  constructor(
-    private readonly plan: StagePlan,
-    private readonly looks: Map<string, number>,
-  ) {}
+  /** `histories` is the worker's, and is kept up to date. */
+  constructor(plan: StagePlan, histories: Map<string, CallbackHistory>) {
+    const key = callbackNames.get(plan) ?? callbacksOf(plan);
+    callbackNames.set(plan, key);
+    this.history = histories.get(key) ?? { turns: 0, changedSites: new Set() };
+    histories.set(key, this.history);
+    this.turn = this.history.turns++;
+  }
 
   /** `label` says which variable holds it. */
   readonly watchCopy = (label: string, copy: unknown): void => {
-    const before = glimpse(copy, MAX_VALUES);
+    const { values } = this.turn === 0 ? CLOSE : GLANCE;
+    const before = glimpse(copy, values);
     this.checks.push((warn) => {
-      if (!isSame(before, glimpse(copy, MAX_VALUES))) warn(changedCopy(label));
+      if (!isSame(before, glimpse(copy, values))) warn(changedCopy(label));
     });
   };
 
   /** `forget` is to drop the changed records, so that the next task decodes them afresh. */
   watchCached(batches: readonly Batch[], site: string, forget: () => void): void {
-    const count = batches.reduce((sum, batch) => sum + batch.length, 0);
-    const key = `${site} ${callbacksOf(this.plan)}`;
-    const turn = this.looks.get(key) ?? 0;
-    this.looks.set(key, turn + 1);
-    const length =
-      turn === 0 ? Math.min(FIRST_RECORDS, count) : Math.min(MAX_RECORDS, Math.ceil(count / RECORDS_PER_SAMPLE));
-    const records = sampleOf(batches, count, length, turn);
-    if (records.every((record) => typeof record !== 'object')) return;
-    const look = (): unknown[] => records.flatMap((record) => glimpse(record, MAX_VALUES_PER_RECORD));
-    const before = look();
-    this.checks.push((warn) => {
-      if (isSame(before, look())) return;
+    const { turn, history } = this;
+    const report = (warn: Warn): void => {
       forget();
-      const text =
-        `a callback changed a record of the RDD cached at ${site}, so later actions may see other data; ` +
-        'return a changed copy instead, as in { ...row, price: row.price * 2 }';
-      warn({ topic: text, text });
-    });
+      history.changedSites.add(site);
+      warn(changedRecord(site));
+    };
+    // Callbacks that have changed one partition are taken to change them all.
+    if (history.changedSites.has(site)) this.checks.push(report);
+    else if (turn < FIRST_TURNS || turn % TURNS_PER_LOOK === 0) {
+      const count = batches.reduce((sum, batch) => sum + batch.length, 0);
+      const records = sampleOf(batches, count, Math.min(count, (turn === 0 ? CLOSE : GLANCE).records), turn);
+      if (records.every((record) => typeof record !== 'object')) return;
+      const look = (): unknown[] => records.flatMap((record) => glimpse(record, MAX_VALUES_PER_RECORD));
+      const before = look();
+      this.checks.push((warn) => isSame(before, look()) || report(warn));
+    }
   }
 
   /** For when the task's code has run. */

@@ -29,7 +29,7 @@ import { Draws } from './draws.ts';
 import { withRecord } from './failure.ts';
 import type { Fn, NamedFn } from './fuse.ts';
 import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
-import { LostChanges } from './lost-changes.ts';
+import { type CallbackHistory, LostChanges } from './lost-changes.ts';
 import { CACHE_SHARES, taskLimits } from './memory-shares.ts';
 import { RunMemory } from './run-memory.ts';
 import type { TaskScope } from './scope.ts';
@@ -64,7 +64,7 @@ export class TaskWorker {
 
   private readonly codec: Codec;
   private readonly draws = new Draws();
-  private readonly looks = new Map<string, number>();
+  private readonly histories = new Map<string, CallbackHistory>();
   private reporter: TaskReporter | undefined;
   private readonly handlers: GlobalHandlers = {
     random: () => this.draws.next(),
@@ -221,7 +221,7 @@ export class TaskWorker {
         : parameters.handle(id, state as HandleState, revive, vectorOrMatrix);
     };
     const revive = (closure: Pick<Closure, 'bytes'>): unknown => code.revive(closure, reviveHandle);
-    const changes = new LostChanges(plan, this.looks);
+    const changes = new LostChanges(plan, this.histories);
     const watched = (closure: Closure): unknown => code.revive(closure, reviveHandle, changes.watchCopy);
     const tasksAtOnce = Math.min(settings.parallelism, plan.nodes.at(-1)?.partitions ?? 1);
     const callback = (source: Callback, ofPartition: number): NamedFn => {

@@ -7,7 +7,7 @@ await describeChecks(new URL('everyday.job.ts', import.meta.url), ['--parallelis
 
 test.each(backends)('a change to one record of a few, or beside large data, is noticed on %s', async (on) => {
   const job = jobWith(`const state = { table: Array.from({ length: 5000 }, (_, n) => n), log: { seen: [] } };
-    await ctx.range(0, 1, 1, 1).foreach((n) => void state.log.seen.push(state.table[n]));
+    await ctx.range(0, 6, 1, 6).foreach((n) => n === 5 && state.log.seen.push(state.table[n]));
     const rows = ctx.range(0, 20, 1, 1).map((id) => ({ id, price: 1 })).cache();
     const discounted = rows.map((row) => (row.id === 17 ? --row.price : row.price));
     await rows.count();
