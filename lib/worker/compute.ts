@@ -286,8 +286,9 @@ export class Computation {
     try {
       await this.drain(await (operator.isIndexed ? call(partition, rows) : call(rows)), sink);
     } catch (error) {
-      // The engine's own partition functions read ahead of what fails.
-      const isOwn = 'native' in operator.f && !operator.f.inner;
+      // The engine's own partition functions read ahead of what fails, and the parameter store's, which have no
+      // code, read pieces of a model.
+      const isOwn = 'native' in operator.f ? !operator.f.inner : operator.f.code === '';
       throw rows.current.length > 0 && !isOwn && !isEngineFault(error) ? blame(error, rows.current[0]) : error;
     }
   }

@@ -45,6 +45,11 @@ export default checks({
     await assert.rejects(numbers(ctx).mapPartitions(afterwards).count(), { message: /: no$/ });
   },
 
+  'a psFunc that runs in tasks shows no record': async (ctx) => {
+    const update = ctx.ps.update([ctx.ps.vector(3_000_000)], () => refuse(7));
+    await assert.rejects(update, { message: /partition \d+ failed.*: no$/ });
+  },
+
   'a record is masked before it is cut short, whatever is thrown': async (ctx) => {
     const fail = () => {
       throw 'plain';
