@@ -1,7 +1,8 @@
 import { copyFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { bundleJob } from '../../lib/closures/compile/bundler.ts';
+import { withContext } from '../../lib/testing/index.ts';
 import { linkPackages } from '../../scripts/npm-packages.ts';
 import { piped } from '../shell/transcript.ts';
 import { describeChecks } from '../support/describe-checks.ts';
@@ -74,4 +75,11 @@ test('a task that is ended in the middle of a query does not take the process wi
   const cwd = folderWith({ 'a.csv': 'n\n1\n', 'job.ts': job });
   linkPackages(PINNED, cwd);
   expect(await resultOf('local', 'job.ts', ['--task-timeout', 1], { cwd })).toMatch(/ran out of time/);
+});
+
+test('withContext finds the package from the folder that the test runs in', async () => {
+  const cwd = vi.spyOn(process, 'cwd').mockReturnValue(import.meta.dirname);
+  onTestFinished(() => cwd.mockRestore());
+  const ids = (ctx) => ctx.queryEachSplit(join(data, 'sales.parquet'), 'SELECT id FROM input WHERE id < 2').collect();
+  expect(await withContext(ids)).toEqual([{ id: 0 }, { id: 1 }]);
 });
