@@ -1,6 +1,15 @@
 import { spawnSync } from 'node:child_process';
 import { hash } from 'node:crypto';
-import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { cacheFolder } from '../lib/base/installation.ts';
 
@@ -26,6 +35,20 @@ function npm(args: readonly string[], cwd: string, env: NodeJS.ProcessEnv = proc
   if (status !== 0) throw new Error(`npm ${args.join(' ')} failed in ${cwd}; see its message above`);
 }
 
+/** The folder appears whole, since two test files may ask for it at once. */
+function install(project: string, folder: string, compiled: readonly string[]): void {
+  mkdirSync(dirname(folder), { recursive: true });
+  const work = mkdtempSync(`${folder}.`);
+  try {
+    for (const file of ['package.json', 'package-lock.json']) copyFileSync(join(project, file), join(work, file));
+    npm(['ci', '--ignore-scripts', '--no-audit'], work);
+    for (const name of compiled) npm(['run', 'install'], join(work, 'node_modules', name), buildEnvironment());
+    if (!existsSync(folder)) renameSync(work, folder);
+  } finally {
+    rmSync(work, { recursive: true, force: true });
+  }
+}
+
 /**
  * A cached `node_modules` with exactly the packages that `project`'s lock file pins. The first call installs them.
  * No install script runs, but those of the packages in `compiled`.
@@ -33,15 +56,9 @@ function npm(args: readonly string[], cwd: string, env: NodeJS.ProcessEnv = proc
 export function nodeModulesWith(project: string, compiled: readonly string[] = []): string {
   const digest = hash('sha1', readFileSync(join(project, 'package-lock.json')), 'hex').slice(0, 12);
   const folder = cacheFolder(`npm-${basename(project)}-${process.versions.modules}-${digest}`);
-  const finished = join(folder, 'installed');
-  if (!existsSync(finished)) {
+  if (!existsSync(folder)) {
     console.error(`Installing the packages of ${project} in ${folder}; this takes up to a minute, once.`);
-    rmSync(folder, { recursive: true, force: true });
-    mkdirSync(folder, { recursive: true });
-    for (const file of ['package.json', 'package-lock.json']) copyFileSync(join(project, file), join(folder, file));
-    npm(['ci', '--ignore-scripts', '--no-audit'], folder);
-    for (const name of compiled) npm(['run', 'install'], join(folder, 'node_modules', name), buildEnvironment());
-    writeFileSync(finished, '');
+    install(project, folder, compiled);
   }
   return join(folder, 'node_modules');
 }
