@@ -23,7 +23,7 @@ interface Module {
 /** Clients and the like sit near the top of small containers, so large tables of data need not be searched. */
 const MAX_DEPTH = 6;
 const MAX_MEMBERS = 1000;
-const MAX_FOUND_A_VARIABLE = 2000;
+const MAX_FOUND_PER_VARIABLE = 2000;
 
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   return (
@@ -60,7 +60,7 @@ export class TopLevel {
         this.found.set(path, value);
         if (this.origins.has(value)) continue;
         this.origins.set(value, { ...address, path });
-        if (depth === MAX_DEPTH || queue.length > MAX_FOUND_A_VARIABLE) continue;
+        if (depth === MAX_DEPTH || queue.length > MAX_FOUND_PER_VARIABLE) continue;
         for (const [step, member] of this.membersOf(value)) {
           if (hasIdentity(member)) queue.push([member, `${path}/${step}`, depth + 1]);
         }

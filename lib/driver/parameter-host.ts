@@ -16,7 +16,7 @@ export function parameterHost(session: Session, stages: StageRunner, fail: (erro
     codec,
     journal,
     table: ports.table,
-    shelf: ports.shelf,
+    registry: ports.registry,
     fail,
     nextId: () => session.nextHandleId(),
     nextSeed: () => session.nextSeed(),

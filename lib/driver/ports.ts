@@ -1,6 +1,6 @@
 import type { Script } from '../closures/bundle.ts';
 import type { DriverCode } from '../closures/script.ts';
-import type { ModelShelf, ParameterTable } from '../parameters/shards/table.ts';
+import type { ModelRegistry, ParameterTable } from '../parameters/shards/table.ts';
 import type { Attempt, TaskOutcome, TaskUpdate } from '../plan/stage.ts';
 import type { RunEvent } from '../runs/events.ts';
 import type { RunRecord } from '../runs/record.ts';
@@ -71,7 +71,7 @@ export interface DriverPorts {
   /** That of the run which `--reuse` named. */
   readonly reusedJournal?: JournalReader;
   readonly table: ParameterTable;
-  readonly shelf: ModelShelf;
+  readonly registry: ModelRegistry;
   readonly sequencer: Sequencer;
   readonly meter: Meter;
   /** Sees each event once, as it happens and before it is stored. */

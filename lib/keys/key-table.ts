@@ -19,7 +19,7 @@ const SLOT_WORDS = 4;
 const IS_NUMBER = -1;
 const IS_HASHED = -2;
 const IS_TUPLE = 1 << 28;
-const BYTES_A_KEY = 56;
+const BYTES_PER_KEY = 56;
 const RECENT_STRINGS = 1024;
 /** Among more items than this, a guess at a string's number is wrong so often that it costs more than it saves. */
 const MAX_GUESSED_ITEMS = 256;
@@ -102,7 +102,7 @@ export class KeyTable {
 
   /** About how much memory the table takes, the keys themselves aside. */
   get bytes(): number {
-    return this.size * BYTES_A_KEY + (this.items?.bytes ?? 0);
+    return this.size * BYTES_PER_KEY + (this.items?.bytes ?? 0);
   }
 
   /** The key's number. A new key gets the next one. */

@@ -59,7 +59,7 @@ export async function withContext<T>(job: (ctx: Context) => T | Promise<T>, opti
       scratch: folder.openScratch(meter),
       journal: journalInMemory(),
       table: new LocalTable(meter),
-      shelf: { folder: resolve(options.home ?? temporary, 'models'), isRunning: async () => true },
+      registry: { folder: resolve(options.home ?? temporary, 'models'), isRunning: async () => true },
       sequencer,
       meter,
       observe,

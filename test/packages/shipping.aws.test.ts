@@ -42,14 +42,14 @@ test('an unchanged package is uploaded once, and unpacked once', async () => {
     counts.push(upload.mock.calls.length);
   }
   expect(counts).toEqual([2, 2, 3]);
-  const [kit, disk] = [await ship(cwd, services), folderWith({ 'left.over/file': '' })];
+  const [runCode, disk] = [await ship(cwd, services), folderWith({ 'left.over/file': '' })];
   for (let process = 0; process < 2; process++) {
-    const { externals } = await new PackageInstaller(services, () => expect.unreachable(), disk).install(kit);
+    const { externals } = await new PackageInstaller(services, () => expect.unreachable(), disk).install(runCode);
     expect(readFileSync(join(externals['node_modules/a'], 'data'), 'utf8')).toBe('changed');
   }
   expect(read).toHaveBeenCalledTimes(2);
   expect(readdirSync(disk)).toHaveLength(1);
-  await services.s3.delete([packageUrl(services.bucket, kit.packages.packages[0].digest)]);
+  await services.s3.delete([packageUrl(services.bucket, runCode.packages.packages[0].digest)]);
 });
 
 test("earlier runs' packages give way on a full disk", async () => {

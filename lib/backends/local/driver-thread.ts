@@ -50,7 +50,7 @@ port.once('message', async (run: ToDriver) => {
       reusedJournal: record.settings.reuse ? reusedJournal(folder, record.settings.reuse) : undefined,
       table: new LocalTable(meter),
       // Stopping a local run stops its driver.
-      shelf: { folder: join(home, 'models'), isRunning: async () => true },
+      registry: { folder: join(home, 'models'), isRunning: async () => true },
       sequencer: inspection?.sequencer ?? (pool as ThreadPool),
       meter,
       observe,

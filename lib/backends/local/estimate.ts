@@ -14,7 +14,7 @@ const CONCURRENCY = 1000;
 const LAUNCHER_GB = 1;
 const RANGE_BYTES = 4 * 2 ** 20;
 const REQUESTS_AT_ONCE = 16;
-const TRANSITIONS_A_DRIVE = 3;
+const TRANSITIONS_PER_DRIVE = 3;
 /** A cell as a number attribute of an item, by its type, and what an item has beside its cells. */
 const ITEM_CELL_BYTES = { float64: 15, float32: 11, int32: 6, int64: 8 };
 const ITEM_BYTES = 90;
@@ -111,7 +111,7 @@ function runningStage(summary: Shape): RunningStage {
 
 /** Each Drive stores a page of the journal and updates the run's record. */
 function driveUsage(computeMs: number, more: Partial<Usage>): Usage {
-  const usage = { lambdaRequests: 1, stateTransitions: TRANSITIONS_A_DRIVE, dynamoRequests: 2, dynamoWriteUnits: 4 };
+  const usage = { lambdaRequests: 1, stateTransitions: TRANSITIONS_PER_DRIVE, dynamoRequests: 2, dynamoWriteUnits: 4 };
   return timed(computeMs, addUsage(addUsage(noUsage(), usage), more));
 }
 

@@ -41,7 +41,7 @@ interface Totals {
 const CHUNK_ROWS = 2 ** 18;
 /** About how many distinct scores one task, or the driver, puts in order. */
 const RANGE_SCORES = 2 ** 20;
-const SAMPLES_A_RANGE = 64;
+const SAMPLES_PER_RANGE = 64;
 /** Keeps one confident mistake from making the loss infinite. */
 const MIN_PROBABILITY = 1e-15;
 
@@ -156,7 +156,7 @@ async function curveOf(tallies: RDD<Tally>, sample: Float64Array, ranges: number
 /** `binaryMetrics`, with the number of distinct scores past which they are shuffled into ranges. */
 export async function metricsInRanges(scoreAndLabel: RDD<ScoreAndLabel>, rangeScores: number): Promise<BinaryMetrics> {
   requireArguments('binaryMetrics', scoreAndLabel, {}, []);
-  const stride = Math.ceil(rangeScores / SAMPLES_A_RANGE);
+  const stride = Math.ceil(rangeScores / SAMPLES_PER_RANGE);
   const chunks = scoreAndLabel
     .mapPartitions(function* (rows) {
       const records = rows[Symbol.iterator]();

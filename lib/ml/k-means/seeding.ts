@@ -13,7 +13,7 @@ import { recluster } from './recluster.ts';
  */
 
 const ROUNDS = 2;
-const DRAWS_A_CLUSTER = 2;
+const DRAWS_PER_CLUSTER = 2;
 /** Where clusters overlap, draws are nearly even, and a few more make it much rarer that one is missed. */
 const SPARE_DRAWS = 16;
 
@@ -118,7 +118,9 @@ export async function seedCenters(
   // Where rows repeat, a round may draw the same few many times over.
   for (let round = 1, before = 0; centers.count > before && (round <= ROUNDS || centers.count < k); round++) {
     before = centers.count;
-    centers = addCandidates(await drawFarFrom(blocks, centers, DRAWS_A_CLUSTER * k + SPARE_DRAWS, `${seed} ${round}`));
+    centers = addCandidates(
+      await drawFarFrom(blocks, centers, DRAWS_PER_CLUSTER * k + SPARE_DRAWS, `${seed} ${round}`),
+    );
   }
   const stored = storeCenters(blocks, centers);
   // The pass that weighs the candidates also moves each to the mean of its rows, which saves an iteration later.

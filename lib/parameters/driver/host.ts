@@ -4,7 +4,7 @@ import type { RunSettings } from '../../runs/record.ts';
 import type { Blob, Scratch } from '../../storage/scratch.ts';
 import type { ModelAccess } from '../model/model-handle.ts';
 import type { StageParameters } from '../shards/protocol.ts';
-import type { ModelShelf, ParameterTable } from '../shards/table.ts';
+import type { ModelRegistry, ParameterTable } from '../shards/table.ts';
 
 /** What the parameter store and the driver ask of each other. */
 
@@ -35,7 +35,7 @@ export interface ParameterHost {
   readonly scratch: Scratch;
   readonly codec: Codec;
   readonly table: ParameterTable;
-  readonly shelf: ModelShelf;
+  readonly registry: ModelRegistry;
   readonly journal: Steps;
   nextId(): number;
   nextSeed(): number;

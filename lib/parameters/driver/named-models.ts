@@ -10,7 +10,7 @@ interface Named {
 
 const files = (): Promise<typeof import('../files/model-file.ts')> => import('../files/model-file.ts');
 
-/** A run's versions of named models. Only the driver writes to the shelf, and only when the job has succeeded. */
+/** A run's versions of named models. Only the driver writes to the registry, and only when the job has succeeded. */
 export class NamedModels {
   private readonly models = new Map<string, Named>();
 
@@ -36,7 +36,7 @@ export class NamedModels {
       const found = own?.isOpened
         ? undefined
         : await host.journal.step(`opening the model ${show(name)}`, async () =>
-            (await files()).copyFromShelf(host.scratch, host.shelf.folder, name),
+            (await files()).copyNamedModel(host.scratch, host.registry.folder, name),
           );
       if (!found) {
         throw new Error(
@@ -56,7 +56,7 @@ export class NamedModels {
     return host.action('list', async () => {
       const names = new Set(
         await host.journal.step('listing the named models', async () =>
-          (await files()).namesOnShelf(host.scratch.storage, host.shelf.folder),
+          (await files()).listNamedModels(host.scratch.storage, host.registry.folder),
         ),
       );
       for (const [name, { model, isOpened }] of this.models) {
@@ -77,11 +77,12 @@ export class NamedModels {
       if (changed.length === 0) return;
       await journal.mark('named models saved');
       await journal.effect('the end of the job', async () => {
-        const { removeFromShelf, writeToShelf } = await files();
-        if (!(await host.shelf.isRunning())) throw new Error('the run was stopped before its models took their names');
+        const { removeNamedModel, writeNamedModel } = await files();
+        if (!(await host.registry.isRunning()))
+          throw new Error('the run was stopped before its models took their names');
         for (const [name, { model, isOpened }] of changed) {
-          if (!model.state.isDestroyed) await writeToShelf(versions.reader, host.shelf.folder, name, model.state);
-          else if (isOpened) await removeFromShelf(host.scratch.storage, host.shelf.folder, name);
+          if (!model.state.isDestroyed) await writeNamedModel(versions.reader, host.registry.folder, name, model.state);
+          else if (isOpened) await removeNamedModel(host.scratch.storage, host.registry.folder, name);
         }
       });
     });

@@ -112,7 +112,7 @@ async function readSteadily<T>(
   }
 }
 
-export async function namesOnShelf(storage: Storage, folder: string): Promise<string[]> {
+export async function listNamedModels(storage: Storage, folder: string): Promise<string[]> {
   const files = (await storage.list(folder)).filter(({ path }) => /[0-9a-f]{64}\.model$/.test(path));
   const headers = await mapConcurrently(files, 16, ({ path }) =>
     readSteadily(storage, path, (file) => readHeader(storage, file)),
@@ -121,7 +121,7 @@ export async function namesOnShelf(storage: Storage, folder: string): Promise<st
 }
 
 /** Gives the run a copy of its own, which no other run can replace. */
-export function copyFromShelf(scratch: Scratch, folder: string, name: string): Promise<StoredModel | undefined> {
+export function copyNamedModel(scratch: Scratch, folder: string, name: string): Promise<StoredModel | undefined> {
   return readSteadily(scratch.storage, pathOf(folder, name), async (file) => {
     const [header, end] = await readHeader(scratch.storage, file);
     const { format } = header;
@@ -168,7 +168,7 @@ function storedBytes(shape: Shape, segment: SegmentHeader): number {
   return offsetsOf(shape, segment.count, segment).end + CHECKSUM_BYTES;
 }
 
-export function writeToShelf(
+export function writeNamedModel(
   reader: SegmentReader,
   folder: string,
   name: string,
@@ -200,6 +200,6 @@ export function writeToShelf(
   return uploadChunks(reader.scratch.storage, pathOf(folder, name), chunks());
 }
 
-export function removeFromShelf(storage: Storage, folder: string, name: string): Promise<void> {
+export function removeNamedModel(storage: Storage, folder: string, name: string): Promise<void> {
   return storage.delete([pathOf(folder, name)]);
 }

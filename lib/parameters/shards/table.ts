@@ -60,7 +60,7 @@ export interface ParameterTable {
 }
 
 /** Where named models are kept. */
-export interface ModelShelf {
+export interface ModelRegistry {
   readonly folder: string;
   /** False once the run has been cancelled, or ended by another driver. */
   isRunning(): Promise<boolean>;

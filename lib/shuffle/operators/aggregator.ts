@@ -11,7 +11,7 @@ const MAX_CHECK_INTERVAL = 65536;
  * A full table with a key for nearly every record has combined nothing, at a cache miss and a promotion to the old
  * heap for each. It is followed by small ones for several times as many records, and then a large one is tried again.
  */
-const FUTILE_KEYS_A_RECORD = 0.9;
+const FUTILE_KEYS_PER_RECORD = 0.9;
 const SMALL_TABLE_KEYS = 2 ** 14;
 const SMALL_TABLE_SPAN = 16;
 
@@ -109,7 +109,7 @@ export class Aggregator {
 
   private spill(): void {
     const { table, values, records } = this;
-    const isFutile = this.recordsForSmallTables <= 0 && table.size > FUTILE_KEYS_A_RECORD * records;
+    const isFutile = this.recordsForSmallTables <= 0 && table.size > FUTILE_KEYS_PER_RECORD * records;
     this.recordsForSmallTables = isFutile ? SMALL_TABLE_SPAN * records : this.recordsForSmallTables - records;
     if (this.overflow) inBatches(table.keys, values, table.size, this.overflow);
     else {

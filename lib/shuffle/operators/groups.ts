@@ -1,4 +1,4 @@
-const KEYS_A_BATCH = 512;
+const KEYS_PER_BATCH = 512;
 
 /** Values as they arrived, each with the number of its key. */
 export interface NumberedBatch {
@@ -43,8 +43,8 @@ function place(numbers: Int32Array, values: readonly unknown[], starts: Int32Arr
 /** Gives each key an array of its values from each input. They are built a batch at a time, so they die young. */
 export function asGroups(consume: ColumnConsumer): GroupReader {
   return (keys, keyCount, [left, right]) => {
-    for (let from = 0; from < keyCount; from += KEYS_A_BATCH) {
-      const to = Math.min(keyCount, from + KEYS_A_BATCH);
+    for (let from = 0; from < keyCount; from += KEYS_PER_BATCH) {
+      const to = Math.min(keyCount, from + KEYS_PER_BATCH);
       consume(keys.slice(from, to), groupsOf(left, from, to), right && groupsOf(right, from, to));
     }
   };

@@ -4,7 +4,7 @@ import { estimateItems } from '../../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
 import type { PairConsumer } from '../workspace.ts';
 import { type ColumnConsumer, type Grouped, type NumberedBatch, sortByKeyNumber } from './groups.ts';
-import { MISSING, pick, ROWS_A_BATCH } from './join.ts';
+import { MISSING, pick, ROWS_PER_BATCH } from './join.ts';
 
 /** The table's share for each pair, if no two have the same key. */
 const BYTES_PER_PAIR = 72;
@@ -52,7 +52,7 @@ export class JoinTable {
    */
   prober({ keepsUnmatched, areValuesOwn }: Probing, codec: Codec, consume: ColumnConsumer): PairConsumer {
     const small = sortByKeyNumber(this.batches.splice(0), this.table.size);
-    const [rows, matches] = [new Int32Array(ROWS_A_BATCH), new Int32Array(ROWS_A_BATCH)];
+    const [rows, matches] = [new Int32Array(ROWS_PER_BATCH), new Int32Array(ROWS_PER_BATCH)];
     return (keys, values) => {
       const bounds = boundsOfMatches(this.table, small, keys, keepsUnmatched);
       const ownKeys = copiesOf(keys, bounds, codec);
@@ -96,7 +96,7 @@ function eachMatch(bounds: Int32Array, rows: Int32Array, matches: Int32Array, ha
     for (let match = bounds[at]; match < bounds[at + 1]; match++) {
       rows[count] = at >> 1;
       matches[count] = match;
-      if (++count < ROWS_A_BATCH) continue;
+      if (++count < ROWS_PER_BATCH) continue;
       handOver(count);
       count = 0;
     }

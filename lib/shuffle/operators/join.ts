@@ -1,7 +1,7 @@
 import { notInlined } from '../../base/inlining.ts';
 import type { ColumnConsumer, GroupReader } from './groups.ts';
 
-export const ROWS_A_BATCH = 512;
+export const ROWS_PER_BATCH = 512;
 export const MISSING = -1;
 
 /** Which input's keys stay in a join when the other has no match for them. */
@@ -37,7 +37,7 @@ function match(
   keyCount: number,
   handOver: (places: Places, count: number) => void,
 ): void {
-  const [keys, lefts, rights] = Array.from({ length: 3 }, () => new Int32Array(ROWS_A_BATCH));
+  const [keys, lefts, rights] = Array.from({ length: 3 }, () => new Int32Array(ROWS_PER_BATCH));
   const places = { keys, lefts, rights };
   let count = 0;
   for (let key = 0; key < keyCount; key++) {
@@ -48,7 +48,7 @@ function match(
         keys[count] = key;
         lefts[count] = leftCount === 0 ? MISSING : leftStarts[key] + left;
         rights[count] = rightCount === 0 ? MISSING : rightStarts[key] + right;
-        if (++count < ROWS_A_BATCH) continue;
+        if (++count < ROWS_PER_BATCH) continue;
         handOver(places, count);
         count = 0;
       }

@@ -77,7 +77,7 @@ export class AwsBackend implements Backend {
     const { runId, startedAtMs, settings } = base;
     const run = { runId, startedAtMs, settings };
     await Promise.all(
-      SIDES.map((side) => services.writeKit(side, { run, script: bundle[side], uploads, packages, env: request.env })),
+      SIDES.map((side) => services.writeCode(side, { run, script: bundle[side], uploads, packages, env: request.env })),
     );
     const record = { ...base, execution: firstExecution(runId, 0), launchedAtMs: Date.now(), idle: undefined };
     new Consent(runId).noteRequest([...request.args, ...Object.values(request.env)], bundle.driver.code);
@@ -107,9 +107,9 @@ export class AwsBackend implements Backend {
     await this.launch({ ...ended, ...changes }, () =>
       Promise.all(
         SIDES.map(async (side) => {
-          const kit = await services.readKit(side, runId);
-          const run = { ...kit.run, settings: resumption.settings };
-          await services.writeKit(side, { ...kit, run, env: { ...kit.env, ...request.env } });
+          const runCode = await services.readCode(side, runId);
+          const run = { ...runCode.run, settings: resumption.settings };
+          await services.writeCode(side, { ...runCode, run, env: { ...runCode.env, ...request.env } });
         }),
       ),
     );

@@ -13,7 +13,7 @@ import { CellTable } from '../services/cell-table.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import type { Services } from '../services/services.ts';
 import { bucketInbox } from './bucket-inbox.ts';
-import { bucketShelf } from './bucket-shelf.ts';
+import { bucketRegistry } from './bucket-registry.ts';
 import { historyAfter } from './history.ts';
 import { billedSinceMs, divertWarnings, type Invocation, invocationUsage, unlessStuck } from './invocation.ts';
 import { type HandBack, StepSequencer } from './step-sequencer.ts';
@@ -121,19 +121,19 @@ export class DriveFunction {
 
   private async load(runId: string): Promise<WarmDriver> {
     const { services } = this;
-    const [record, kit] = await Promise.all([services.records.get(runId), services.readKit('driver', runId)]);
-    const scratch = services.scratch(kit);
+    const [record, runCode] = await Promise.all([services.records.get(runId), services.readCode('driver', runId)]);
+    const scratch = services.scratch(runCode);
     const sequencer = new StepSequencer(services.rounds(runId), record.settings, () => driver.journal.pages);
-    const install = (script: Script): Promise<Script> => this.installer.installAdded(script, kit.env);
+    const install = (script: Script): Promise<Script> => this.installer.installAdded(script, runCode.env);
     const driver: JobRunner = new JobRunner(
       {
         record,
-        script: await this.installer.install(kit),
+        script: await this.installer.install(runCode),
         scratch,
         journal: services.journal(runId),
         reusedJournal: record.settings.reuse ? services.journal(record.settings.reuse) : undefined,
         table: new CellTable(services.table, record),
-        shelf: bucketShelf(services, record),
+        registry: bucketRegistry(services, record),
         sequencer,
         meter: services.meter,
         // Observers read the journal.
@@ -141,7 +141,7 @@ export class DriveFunction {
       },
       record.settings.isShell ? new Shell(bucketInbox(services, runId, sequencer), install) : undefined,
     );
-    return { record, env: kit.env, driver, sequencer };
+    return { record, env: runCode.env, driver, sequencer };
   }
 
   private async end(input: DriveState, ending: Ending, changes: Partial<AwsRecord> = {}): Promise<DriveState> {

@@ -93,19 +93,19 @@ export class TaskFunction {
 
   private async join({ runId, resumes }: TaskRound): Promise<WarmRun> {
     const { services } = this;
-    const kit = await services.readKit('worker', runId);
-    const scratch = services.scratch(kit);
+    const runCode = await services.readCode('worker', runId);
+    const scratch = services.scratch(runCode);
     const worker = new TaskWorker({
-      settings: kit.run.settings,
-      code: bundledCode(new JobScript(await this.installer.install(kit)), (script) =>
-        this.installer.installAdded(script, kit.env),
+      settings: runCode.run.settings,
+      code: bundledCode(new JobScript(await this.installer.install(runCode)), (script) =>
+        this.installer.installAdded(script, runCode.env),
       ),
       scratch,
-      table: new CellTable(services.table, kit.run),
+      table: new CellTable(services.table, runCode.run),
       spillFolder: this.spillFolder,
       meter: services.meter,
     });
-    return { resumes, env: kit.env, worker };
+    return { resumes, env: runCode.env, worker };
   }
 }
 

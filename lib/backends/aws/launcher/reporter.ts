@@ -82,7 +82,7 @@ export class Reporter {
   }
 
   private async loadSecrets(): Promise<string[]> {
-    const { env } = await this.services.readKit('worker', this.event.round.runId);
+    const { env } = await this.services.readCode('worker', this.event.round.runId);
     useEnvironment(env);
     return Object.keys(env);
   }

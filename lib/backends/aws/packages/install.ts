@@ -4,7 +4,7 @@ import { dirname, join, relative } from 'node:path';
 import { mapConcurrently } from '../../../base/concurrency.ts';
 import { digestOf } from '../../../base/digest.ts';
 import type { Script } from '../../../closures/bundle.ts';
-import type { RunKit, Services } from '../services/services.ts';
+import type { RunCode, Services } from '../services/services.ts';
 import { DISK_SHARE, diskBytesOf, type PackageTree, packageUrl } from './tree.ts';
 import { unpack } from './unpack.ts';
 
@@ -20,7 +20,7 @@ function link(path: string, target: string): void {
   symlinkSync(relative(dirname(path), target), path);
 }
 
-/** A script that a shell adds to its run. It is in no kit, so it says itself what was uploaded for it. */
+/** A script that a shell adds to its run. It is not in the run's stored code, so it says itself what was uploaded for it. */
 export interface AddedScript extends Script {
   readonly tree?: PackageTree;
 }
@@ -34,8 +34,8 @@ export class PackageInstaller {
     private readonly folder: string = join(tmpdir(), 'kindling-packages'),
   ) {}
 
-  /** The kit's script, as it loads its packages here. */
-  async install({ script, packages: tree, env }: Pick<RunKit, 'script' | 'packages' | 'env'>): Promise<Script> {
+  /** The run's script, as it loads its packages here. */
+  async install({ script, packages: tree, env }: Pick<RunCode, 'script' | 'packages' | 'env'>): Promise<Script> {
     if (!tree) return script;
     // Node loads a file once in a process, and a package may read the environment as it loads.
     const root = join(this.folder, `${digestOf([tree.packages, env])}+${diskBytesOf(tree.packages)}`);
@@ -44,7 +44,7 @@ export class PackageInstaller {
     return { ...script, externals: Object.fromEntries(folders) };
   }
 
-  installAdded(script: AddedScript, env: RunKit['env']): Promise<Script> {
+  installAdded(script: AddedScript, env: RunCode['env']): Promise<Script> {
     return this.install({ script, packages: script.tree, env });
   }
 

@@ -5,7 +5,7 @@ import { backOff, type Connection, clientConfig, nameOf, withRetries } from './r
 
 export type Item = Record<string, dynamo.AttributeValue>;
 
-const KEYS_A_BATCH = 100;
+const KEYS_PER_BATCH = 100;
 const BATCHES_AT_ONCE = 8;
 
 export function itemKey(partition: string, sort = '-'): Item {
@@ -37,8 +37,8 @@ export class Table {
   /** The items that exist, in no set order. No key may repeat. */
   async batchGet(keys: readonly Item[]): Promise<Item[]> {
     const { TableName, ReturnConsumedCapacity } = this.common;
-    const batches = Array.from({ length: Math.ceil(keys.length / KEYS_A_BATCH) }, (_, at) =>
-      keys.slice(at * KEYS_A_BATCH, (at + 1) * KEYS_A_BATCH),
+    const batches = Array.from({ length: Math.ceil(keys.length / KEYS_PER_BATCH) }, (_, at) =>
+      keys.slice(at * KEYS_PER_BATCH, (at + 1) * KEYS_PER_BATCH),
     );
     const found = await mapConcurrently(batches, BATCHES_AT_ONCE, async (batch) => {
       const items: Item[] = [];

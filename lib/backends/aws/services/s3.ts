@@ -15,7 +15,7 @@ import { S3Clients } from './s3-clients.ts';
 import { accessDenied, locate, S3Requests } from './s3-requests.ts';
 import { PART_BYTES, S3Uploads } from './s3-uploads.ts';
 
-const DELETES_A_REQUEST = 1000;
+const DELETES_PER_REQUEST = 1000;
 /** One request can copy 5 GB, but is silent for longer than a socket may be. */
 const COPY_PART_BYTES = 128 * 2 ** 20;
 /** What the S3 console and Hadoop store to stand for a folder. */
@@ -134,10 +134,10 @@ class S3Storage implements Storage {
         .map(locate)
         .filter((object) => object.Bucket === Bucket)
         .map(({ Key }) => ({ Key }));
-      for (let at = 0; at < keys.length; at += DELETES_A_REQUEST) {
+      for (let at = 0; at < keys.length; at += DELETES_PER_REQUEST) {
         const command = new s3.DeleteObjectsCommand({
           Bucket,
-          Delete: { Objects: keys.slice(at, at + DELETES_A_REQUEST), Quiet: true },
+          Delete: { Objects: keys.slice(at, at + DELETES_PER_REQUEST), Quiet: true },
         });
         const { Errors: [refusal] = [] } = await this.requests.send('s3Writes', `s3://${Bucket}`, (client) =>
           client.send(command),

@@ -19,7 +19,7 @@ import { openS3 } from './s3.ts';
 import { localChanges, type Upload, UploadedFiles } from './uploaded-files.ts';
 
 /** All that a function needs to join a run, in one object. */
-export interface RunKit {
+export interface RunCode {
   readonly run: Pick<RunRecord, 'runId' | 'startedAtMs' | 'settings'>;
   readonly script: Script;
   readonly uploads: readonly Upload[];
@@ -70,7 +70,7 @@ export class Services {
     return new RoundStore(this.s3, this.bucket, runId);
   }
 
-  scratch({ run, uploads }: RunKit): Scratch {
+  scratch({ run, uploads }: RunCode): Scratch {
     return new Scratch(
       new RoutedStorage(
         new UploadedFiles(uploads, this.s3, localChanges(runFolder(this.bucket, run.runId))),
@@ -82,12 +82,12 @@ export class Services {
     );
   }
 
-  writeKit(side: Side, kit: RunKit): Promise<void> {
-    return this.s3.write(this.kitPath(side, kit.run.runId), Buffer.from(JSON.stringify(kit)));
+  writeCode(side: Side, runCode: RunCode): Promise<void> {
+    return this.s3.write(this.codePath(side, runCode.run.runId), Buffer.from(JSON.stringify(runCode)));
   }
 
-  async readKit(side: Side, runId: string): Promise<RunKit> {
-    return JSON.parse(asBuffer(await this.s3.read(this.kitPath(side, runId))).toString());
+  async readCode(side: Side, runId: string): Promise<RunCode> {
+    return JSON.parse(asBuffer(await this.s3.read(this.codePath(side, runId))).toString());
   }
 
   writeShellInput(runId: string, input: ShellInput): Promise<void> {
@@ -102,7 +102,7 @@ export class Services {
     return `${scratchFolder(this.bucket, runId)}/line-${number}.json`;
   }
 
-  private kitPath(side: Side, runId: string): string {
+  private codePath(side: Side, runId: string): string {
     return `${scratchFolder(this.bucket, runId)}/${side}.json`;
   }
 }

@@ -1,10 +1,10 @@
-import type { ModelShelf } from '../../../parameters/shards/table.ts';
+import type { ModelRegistry } from '../../../parameters/shards/table.ts';
 import { PREFIXES } from '../layout.ts';
 import type { AwsRecord } from '../services/run-records.ts';
 import type { Services } from '../services/services.ts';
 
 /** Named models in the stack's bucket. Lambda cannot stop a Drive, so one may be at work after its run has ended. */
-export function bucketShelf({ bucket, records }: Services, own: AwsRecord): ModelShelf {
+export function bucketRegistry({ bucket, records }: Services, own: AwsRecord): ModelRegistry {
   return {
     folder: `s3://${bucket}/${PREFIXES.models.slice(0, -1)}`,
     async isRunning() {
