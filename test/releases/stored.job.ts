@@ -14,6 +14,7 @@ async function save(ctx: Context) {
   const rows = Array.from({ length: 5 }, (_, n) => ({ name: `row ${n}`, pair: [n, n / 2], cells: Int32Array.of(n) }));
   await ctx.parallelize<unknown>([...odd.slice(0, 5), ...rows, odd[5]], 2).saveAsObjectFile('objects');
   await ctx.parallelize(rows, 1).saveAsObjectFile('columns');
+  await ctx.parallelize([{ name: '@ana' }, { name: "'quoted" }], 1).saveAsCsvFile('table');
   ctx.ps.vector(3, { name: 'dense' }).set([0.1, -2, 1e100]);
   ctx.ps.vector(2 ** 40, { name: 'sparse', sparse: true }).push([2 ** 39], [7]);
   ctx.ps.matrix(2, 2, { name: 'matrix', type: 'int64' }).push([1], [0], [2n ** 60n]);

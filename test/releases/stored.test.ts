@@ -32,6 +32,13 @@ describe.each(archives)('what a release stored in %s', (archive) => {
     ]);
   });
 
+  // The earlier releases did not mark their CSV.
+  if (!['ffc8fa0.zip', 'format-1.zip'].includes(archive))
+    test('saved CSV reads back without the protection for spreadsheets', async () => {
+      const job = jobWith('return ctx.csvFile(ctx.args[0]).collect();');
+      expect(await resultOf('local', job, [join(folder, 'table')])).toEqual([{ name: '@ana' }, { name: "'quoted" }]);
+    });
+
   test('a finished run shows its result and its logs', async () => {
     const runId = await runWith('succeeded');
     expect((await json('result', runId)).result).toEqual({ saved: true });

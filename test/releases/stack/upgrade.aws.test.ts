@@ -1,24 +1,20 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { CloudFormation } from '@aws-sdk/client-cloudformation';
-import { DynamoDB } from '@aws-sdk/client-dynamodb';
-import { unzipSync } from 'fflate';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { deployedSettings } from '../../../lib/backends/aws/client/deployed-settings.ts';
-import { connectionFor, describeStack, findStack } from '../../../lib/backends/aws/client/stack.ts';
-import { Services } from '../../../lib/backends/aws/services/services.ts';
+import { describeStack, findStack } from '../../../lib/backends/aws/client/stack.ts';
 import { json, until } from '../../cli/gated.ts';
 import { largestDifference, libsvmText, plainDescent } from '../../support/descent.ts';
 import { fileWith, jobWith } from '../../support/files.ts';
 import { gatewayLog } from '../../support/gateway.ts';
 import { cli, resultOf, run } from '../../support/run.ts';
+import { filesOf, restoreData } from './archive.ts';
 
 const StackName = `Upgraded${Date.now()}`;
 const PLACE = ['--on', 'localstack', '--stack', StackName];
 
-/** Makes the stack that the archive describes, with its runs made young enough to resume. Its functions never run. */
+/** Makes the stack that the archive describes. Its functions never run. */
 async function restore(archive) {
-  const files = unzipSync(readFileSync(join(import.meta.dirname, archive)));
+  const files = filesOf(archive);
   const template = JSON.parse(Buffer.from(files['template.json']).toString());
   for (const { Type, Properties } of Object.values(template.Resources))
     if (Type === 'AWS::Lambda::Function') Properties.Code = { ZipFile: 'exports.handler = () => {};' };
@@ -31,14 +27,7 @@ async function restore(archive) {
     return StackStatus === 'CREATE_COMPLETE' && Outputs;
   });
   const { bucket, table } = JSON.parse(Outputs[0].OutputValue);
-  const { s3 } = new Services(connectionFor('localstack'), bucket, table);
-  for (const [name, bytes] of Object.entries(files))
-    if (name.startsWith('bucket/')) await s3.write(name.replace('bucket', `s3://${bucket}`), bytes);
-  const binary = (key, value) => (key === 'B' ? Buffer.from(value, 'base64') : value);
-  for (const Item of JSON.parse(Buffer.from(files['table.json']).toString(), binary)) {
-    for (const time of ['startedAtMs', 'endedAtMs']) if (Item[time]) Item[time].S = String(Date.now());
-    await new DynamoDB({}).putItem({ TableName: table, Item });
-  }
+  await restoreData(files, bucket, table);
   return { bucket, table };
 }
 
