@@ -40,6 +40,15 @@ export default checks({
     const found = await ctx.queryEachSplit(at(ctx, "a'); [1]*.csv"), sql, { params }).collect();
     assert.deepEqual(found, [{ text: params.text, day: params.day }]);
   },
+  async 'a list of parameters takes the type that holds all its items'(ctx) {
+    const params = { a: [null, 'x'], b: [10, 19.99], c: [1, 3e9], d: [], e: 1e19, f: null, g: [null] };
+    const query = (sql, more) => ctx.queryEachSplit(at(ctx, 'sales.parquet'), sql, { params: { ...params, ...more } });
+    const columns = Object.keys(params).map((name) => `$${name} AS ${name}`);
+    assert.deepEqual(await query(`SELECT ${columns} FROM input LIMIT 1`, { unused: 1 }).first(), params);
+    assert.deepEqual(await query("SELECT 'x' IN $a AS a, 1 IN $d AS d FROM input").first(), { a: true, d: false });
+    await assert.rejects(query('SELECT $a FROM input', { a: [1, 'x'] }).first(), /parameter 'a' mixes kinds/);
+    await assert.rejects(query('SELECT $z FROM input').first(), /uses \$z, and params has no value/);
+  },
   async 'a CSV column has one type in all splits'(ctx) {
     const sql = 'SELECT typeof(id) || typeof(late) || typeof(zip) AS types, sum(late) AS late FROM input GROUP BY ALL';
     const rows = await ctx.queryEachSplit(at(ctx, 'late.csv'), sql, 3).collect();

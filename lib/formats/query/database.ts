@@ -16,6 +16,7 @@ import {
   type Result,
   SELECT_STATEMENT,
 } from './duckdb.ts';
+import { bindParameters } from './parameters.ts';
 
 /** What a task lends to DuckDB. */
 export interface QueryHost {
@@ -118,8 +119,7 @@ export class Database {
     const values = [literalGlob(path), ...constants.map(([, value]) => value)];
     const list = [columns, ...constants.map(([name], at) => `getvariable('input${at + 1}') AS ${identifier(name)}`)];
     await this.explaining(async () => {
-      for (const [at, value] of values.entries())
-        await this.connection.run(`SET VARIABLE input${at} = $1`, [this.valueFor(value)]);
+      for (const [at, value] of values.entries()) await this.run(`SET VARIABLE input${at} = $value`, { value });
       await this.connection.run(
         `CREATE OR REPLACE TEMP VIEW input AS SELECT ${list} FROM ${reader}(getvariable('input0'), hive_partitioning = false${settings}) WHERE ${rows}`,
       );
@@ -130,7 +130,7 @@ export class Database {
   plan(): Promise<string> {
     return this.explaining(async () => {
       await this.prepare();
-      const result = await this.connection.run(`EXPLAIN (FORMAT JSON) ${this.query.sql}`, this.parameters());
+      const result = await this.run(`EXPLAIN (FORMAT JSON) ${this.query.sql}`, this.query.params ?? {});
       return (await result.getRows()).join();
     });
   }
@@ -151,6 +151,12 @@ export class Database {
     rmSync(this.folder, { recursive: true, force: true });
   }
 
+  private async run(sql: string, params: Readonly<Record<string, unknown>>): Promise<Result> {
+    const statement = await this.connection.prepare(sql);
+    bindParameters(this.duckDb, statement, params);
+    return statement.run();
+  }
+
   private async prepare(): ReturnType<Connection['prepare']> {
     const statement = await this.connection.prepare(this.query.sql);
     if (statement.statementType === SELECT_STATEMENT) return statement;
@@ -160,22 +166,11 @@ export class Database {
   /** Works on this thread up to the first rows, in short steps, between which its event loop turns. */
   private async execute(): Promise<Result> {
     const statement = await this.prepare();
-    statement.bind(this.parameters());
+    bindParameters(this.duckDb, statement, this.query.params ?? {});
     const pending = statement.startStream();
     for (let state = pending.runTask(); state !== RESULT_READY; state = pending.runTask())
       await (state === NO_TASKS_AVAILABLE ? setTimeout(1) : setImmediate());
     return pending.getResult();
-  }
-
-  private parameters(): Record<string, unknown> {
-    const entries = Object.entries(this.query.params ?? {});
-    return Object.fromEntries(entries.map(([name, value]) => [name, this.valueFor(value)]));
-  }
-
-  private valueFor(value: unknown): unknown {
-    if (value instanceof Date) return this.duckDb.timestampValue(BigInt(value.getTime()) * 1000n);
-    if (value instanceof Uint8Array) return this.duckDb.blobValue(value);
-    return Array.isArray(value) ? this.duckDb.listValue(value.map((item) => this.valueFor(item))) : value;
   }
 
   private async explaining<T>(work: () => Promise<T>): Promise<T> {

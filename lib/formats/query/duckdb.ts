@@ -26,12 +26,15 @@ export interface Result {
 
 export interface Statement {
   readonly statementType: number;
-  bind(values: Record<string, unknown>): void;
+  readonly parameterCount: number;
+  parameterName(index: number): string;
+  bindValue(index: number, value: unknown, type: unknown): void;
+  run(): Promise<Result>;
   startStream(): { runTask(): number; getResult(): Promise<Result> };
 }
 
 export interface Connection {
-  run(sql: string, values?: unknown[] | Record<string, unknown>): Promise<Result>;
+  run(sql: string, values?: unknown[]): Promise<Result>;
   prepare(sql: string): Promise<Statement>;
   interrupt(): void;
   closeSync(): void;
@@ -42,7 +45,11 @@ export interface Instance {
   closeSync(): void;
 }
 
-export interface DuckDb {
+export type TypeName =
+  'SQLNULL' | 'BOOLEAN' | 'INTEGER' | 'BIGINT' | 'HUGEINT' | 'DOUBLE' | 'VARCHAR' | 'BLOB' | 'TIMESTAMP';
+
+export interface DuckDb extends Readonly<Record<TypeName, unknown>> {
+  LIST(itemType: unknown): unknown;
   readonly DuckDBInstance: { create(path: string, settings: Record<string, string>): Promise<Instance> };
   listValue(items: readonly unknown[]): unknown;
   blobValue(bytes: Uint8Array): unknown;
