@@ -24,6 +24,19 @@ export default checks({
     );
   },
 
+  'perWorker makes its value again when what it captures has changed': async (ctx) => {
+    let version = 1;
+    const get = perWorker(() => version);
+    const seen = () => ctx.range(0, 3, 1, 3).map(get).collect();
+    assert.deepEqual(await seen(), [1, 1, 1]);
+    version = 2;
+    assert.deepEqual(await seen(), [2, 2, 2]);
+  },
+
+  'mapAsync refuses an option that it does not have': async (ctx) => {
+    assert.throws(() => ctx.range(1).mapAsync(String, { persecond: 1 }), /no option 'persecond'; choose from/);
+  },
+
   'perWorker keeps no rejection, and two of one source are two': async (ctx) => {
     const [a, b] = [0, 1].map(() => perWorker(() => ({})));
     const outcomes = await ctx

@@ -158,13 +158,19 @@ test('.save writes the lines that worked as a job, which gives what they gave', 
       '.save jobs/saved.ts',
       'const half = 1; rows.nothing()',
       ['half', '1'],
+      'const list = [1]',
+      'list.push(2); nothing()',
+      ['list.length', '2'],
       '.save jobs/lacking.ts',
     ],
     [],
     { cwd },
   );
   expect(stdout, stderr).toBe(expected);
-  expect(stderr.match(/^warning: .*/gm)).toEqual([expect.stringMatching(/uses "half", but leaves out line10/)]);
+  expect(stderr.match(/^warning: .*/gm)).toEqual([
+    expect.stringMatching(/uses "half", but leaves out line10/),
+    expect.stringMatching(/uses "list", but leaves out line13, which may have changed it/),
+  ]);
   expect(readFileSync(join(cwd, 'jobs/saved.ts'), 'utf8')).toContain('function total(): Promise<number>');
   const job = await cli(['jobs/saved.ts', '--quiet'], { cwd });
   expect(job).toMatchObject({ status: 0, stdout: 'point.ts runs\n3\n[1.5,"a\\n b"]\n' });

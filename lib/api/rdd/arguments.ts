@@ -51,7 +51,10 @@ export interface MapAsyncOptions {
 export function callLimitsOf(options: MapAsyncOptions): CallLimits {
   if (typeof options !== 'object' || options === null)
     throw new TypeError(`mapAsync takes { concurrency }, with retries and perSecond if need be, not ${show(options)}`);
-  const { concurrency, retries, perSecond } = options;
+  const { concurrency, retries, perSecond, ...others } = options;
+  const [unknown] = Object.keys(others);
+  if (unknown !== undefined)
+    throw new TypeError(`mapAsync has no option ${show(unknown)}; choose from: concurrency, retries, perSecond`);
   if (perSecond !== undefined && !(Number.isFinite(perSecond) && perSecond > 0))
     throw new RangeError(`perSecond must be a number above 0, not ${show(perSecond)}`);
   return {

@@ -41,6 +41,14 @@ export function captureClasses(tags: Tags): Captured | undefined {
  * classes and data refer to each other in any cycle.
  */
 class ClosureEncoder extends LinkWriter {
+  /** `outer` are the functions whose digests wait for this encoder. */
+  constructor(
+    tags: Tags,
+    private readonly outer: readonly unknown[] = [],
+  ) {
+    super(tags);
+  }
+
   root(value: unknown): CannotTravel | undefined {
     const fault = this.passages.faultIn(value);
     if (!fault) this.value(value);
@@ -80,6 +88,14 @@ class ClosureEncoder extends LinkWriter {
     this.out.byte(Patch.End);
     for (const { tag } of this.scopes) if (tag.class) this.tags.sentClasses.add(tag.owner);
     return { code, bytes: this.out.view().slice(), handles: this.handles, ...this.meaning.finish() };
+  }
+
+  protected override digestOf(make: unknown): string {
+    if (this.outer.includes(make)) return '';
+    const encoder = new ClosureEncoder(this.tags, [...this.outer, make]);
+    encoder.isLenient = this.isLenient;
+    encoder.value(make);
+    return encoder.finish('').digest;
   }
 
   /** A task's copy of a key is another object, which the worker's own weak collection would not know. */

@@ -15,7 +15,7 @@ export interface PendingScope {
 }
 
 /** Writes what a closure may hold and a record may not, each in the way that `Passages` has decided. */
-export class LinkWriter extends ValueEncoder {
+export abstract class LinkWriter extends ValueEncoder {
   protected readonly passages: Passages;
   protected readonly meaning = new MeaningWriter(this.out);
   protected readonly scopes: PendingScope[] = [];
@@ -57,6 +57,9 @@ export class LinkWriter extends ValueEncoder {
       this.described(object, this.passages.propertiesOf(object));
     else super.object(object);
   }
+
+  /** Of a function and all that it captures now. */
+  protected abstract digestOf(make: unknown): string;
 
   protected override classOf(prototype: object): void {
     this.leniently(true, () => this.value(prototype.constructor));
@@ -115,6 +118,7 @@ export class LinkWriter extends ValueEncoder {
 
   private perWorker(get: object, make: unknown): void {
     this.meaning.address('perWorker', () => this.link(Link.PerWorker, String(this.tags.idOf(get))));
+    this.out.string(this.digestOf(make));
     this.value(make);
   }
 

@@ -41,7 +41,7 @@ export class Factories {
   readonly scopes = new WeakMap<Callable, Writer>();
   private readonly factories = new Map<string, { readonly name: string; readonly make: Factory }>();
   private readonly loaders = new Map<string, () => Promise<void>>();
-  private readonly perWorkers = new Map<string, () => unknown>();
+  private readonly perWorkers = new Map<string, { readonly digest: string; readonly get: () => unknown }>();
   private localClassKey = '';
   private isLoaded = false;
   private isImporting = false;
@@ -100,9 +100,12 @@ export class Factories {
   }
 
   /** The first `make` to arrive under an id is the one that counts. */
-  perWorker(id: string, make: () => unknown): () => unknown {
-    if (!this.perWorkers.has(id)) this.perWorkers.set(id, perWorker(make));
-    return this.perWorkers.get(id) as () => unknown;
+  perWorker(id: string, digest: string, make: () => unknown): () => unknown {
+    const known = this.perWorkers.get(id);
+    // Once what `make` captures has changed, the old value would give answers that depend on the worker.
+    const get = known?.digest === digest ? known.get : perWorker(make);
+    this.perWorkers.set(id, { digest, get });
+    return get;
   }
 
   build(module: string, site: number, parent?: unknown): Callable {
@@ -192,7 +195,7 @@ class ClosureDecoder extends ValueDecoder {
       case Link.Described:
         return this.described(name, place);
       case Link.PerWorker:
-        return factories.perWorker(name, this.value() as () => unknown);
+        return factories.perWorker(name, input.string(), this.value() as () => unknown);
       case Link.Handle:
         return this.reviveHandle(name as HandleKind, input.count(), this.value());
     }

@@ -30,7 +30,7 @@ function headerOf(caller: string, kind: KindName, fields: object, options: ShipO
     throw new TypeError(`${caller}: encoder must be what fitEncoder resolved to, not ${describe(encoder)}`);
   }
   const { input } = fields as { input: Input };
-  if (input.size > encoder.size) {
+  if (input.isDense ? input.size !== encoder.size : input.size > encoder.size) {
     throw new RangeError(
       `${caller}: the model has ${input.size} features, and the encoder makes ${encoder.size}; pass the encoder that made its training set`,
     );

@@ -117,14 +117,27 @@ class JobWriter {
 /** What a job of the lines that succeeded would lack, or have otherwise than the shell had it. */
 function warningsOf(lines: readonly ReadLine[]): string[] {
   const lost = new Map<string, string>();
+  /** A line of several steps that did not finish may have changed what it names. */
+  const touched = new Map<string, string>();
+  const declared = new Set<string>();
   const warnings = new Set<string>();
   for (const { source, end, statements } of lines) {
     const isKept = end.status === 'succeeded';
     for (const name of isKept ? statements.outerNames : []) {
       if (lost.has(name))
         warnings.add(`the job uses "${name}", but leaves out ${lost.get(name)}, which declared it and did not finish`);
+      else if (touched.has(name))
+        warnings.add(
+          `the job uses "${name}", but leaves out ${touched.get(name)}, which may have changed it before it failed`,
+        );
     }
+    const [first, ...more] = statements.program.body;
+    const hasSteps = more.length > 0 || !/^(Expression|Variable)/.test(first?.type ?? 'Expression');
+    for (const name of !isKept && hasSteps ? statements.outerNames : [])
+      if (declared.has(name)) touched.set(name, source.name);
     for (const name of end.declared) {
+      declared.add(name);
+      touched.delete(name);
       if (isKept) lost.delete(name);
       else lost.set(name, source.name);
     }
