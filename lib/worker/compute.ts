@@ -76,6 +76,9 @@ export class Computation {
     } else if (node.operator.kind === 'coalesce') {
       const { start, end } = coalescedRange(counts[0], node.partitions, partition);
       for (let part = start; part < end; part++) await this.run(node.parents[0], part, fused);
+    } else if (node.operator.kind === 'zip') {
+      const [left, right] = node.parents;
+      await this.withPartition(right, partition, (others) => this.zip(left, partition, others, fused));
     } else if (node.operator.kind === 'partitions') {
       const { operator } = node;
       await this.withPartition(node.parents[0], partition, (batches) =>
@@ -101,8 +104,6 @@ export class Computation {
         return this.range(operator, node.partitions, partition, consume);
       case 'files':
         return this.files(operator, this.task.plan.nodes.indexOf(node), partition, consume);
-      case 'zip':
-        return this.withPartition(parents[1], partition, (right) => this.zip(parents[0], partition, right, consume));
       case 'cartesian':
         return this.cartesian(parents, partition, consume);
       case 'cache':
@@ -303,7 +304,7 @@ export class Computation {
     await drainIterable(result as Iterable<unknown>, sink);
   }
 
-  private async zip(left: number, partition: number, right: Iterable<Batch>, consume: Consumer): Promise<void> {
+  private async zip(left: number, partition: number, right: Iterable<Batch>, sink: Sink): Promise<void> {
     const others = new Rows(right)[Symbol.iterator]();
     const mismatch = new PermanentError(
       'zip needs the same number of records in each partition of both RDDs; derive one from the other with map, or use zipWithIndex and join',
@@ -313,11 +314,9 @@ export class Computation {
       if (other.done) throw mismatch;
       return [record, other.value];
     };
-    await this.run(
-      left,
-      partition,
-      inBatchesTo((batch) => consume(batch.map(pair))),
-    );
+    // As a step of the loop, a long chain of zips takes no more stack than one of maps.
+    const step = { operator: 'map', f: { code: 'zip', call: pair } } as const;
+    await this.run(left, partition, { steps: [step, ...sink.steps], end: sink.end });
     if (!others.next().done) throw mismatch;
   }
 
