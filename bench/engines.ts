@@ -6,7 +6,8 @@ import { pythonWith } from '../scripts/python.ts';
 import { DATA_FOLDER } from './data.ts';
 import { type Finished, runKindling, timeProcess } from './process.ts';
 
-export type Runner = (job: string, args: readonly string[]) => Finished;
+/** Spark's own programs are stopped after `limitSeconds`. */
+export type Runner = (job: string, args: readonly string[], limitSeconds?: number) => Finished;
 
 const SPARK_ENV = { SPARK_LOCAL_IP: '127.0.0.1', SPARK_LOCAL_HOSTNAME: 'localhost' };
 /** What `spark-submit` would pass. Java is started directly, which spares Spark that script's time. */
@@ -42,7 +43,8 @@ export function sparkProgram(source: string): Runner {
   mkdirSync(classes, { recursive: true });
   timeProcess('javac', ['-proc:none', '-cp', classPath, '-d', classes, source]);
   const main = basename(source, '.java');
-  return (job, args) => timeProcess('java', [...JAVA_FLAGS, '-cp', classPath, main, job, ...args], SPARK_ENV);
+  return (job, args, limitSeconds) =>
+    timeProcess('java', [...JAVA_FLAGS, '-cp', classPath, main, job, ...args], SPARK_ENV, limitSeconds);
 }
 
 /** Each prepares its engine, outside any measurement, and returns the way to run it. */

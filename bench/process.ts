@@ -16,13 +16,23 @@ export interface Finished {
   readonly stderr: string;
 }
 
-export function timeProcess(command: string, args: readonly string[], env: NodeJS.ProcessEnv = {}): Finished {
+export class OutOfTime extends Error {}
+
+export function timeProcess(
+  command: string,
+  args: readonly string[],
+  env: NodeJS.ProcessEnv = {},
+  limitSeconds?: number,
+): Finished {
   const start = performance.now();
   const { status, stdout, stderr, error } = spawnSync(command, args, {
     encoding: 'utf8',
     env: { ...process.env, ...env },
     maxBuffer: 2 ** 28,
+    timeout: limitSeconds && Math.ceil(1000 * limitSeconds),
   });
+  if (error && 'code' in error && error.code === 'ETIMEDOUT')
+    throw new OutOfTime(`${command} ran for over ${limitSeconds} s`);
   if (status !== 0) throw new Error(`${command} failed: ${error?.message ?? stderr.slice(-3000)}`);
   return { seconds: (performance.now() - start) / 1000, stdout, stderr };
 }

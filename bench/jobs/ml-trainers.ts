@@ -9,9 +9,9 @@ type Trainer = (points: RDD<ml.Point>, iterations: number) => Promise<Pick<ml.Re
 
 const PARTITIONS = 4;
 
-function numberRows(ctx: Context, path: string, width: number): RDD<number[]> {
-  const columns = Object.fromEntries(Array.from({ length: width }, (_, at) => [at, 'number' as const]));
-  return ctx.csvFile<number[]>(path, { header: false, columns, minPartitions: PARTITIONS });
+function numberRows(ctx: Context, path: string, names: readonly string[]): RDD<Record<string, number>> {
+  const columns = Object.fromEntries(names.map((name) => [name, 'number' as const]));
+  return ctx.csvFile<Record<string, number>>(path, { columns, minPartitions: PARTITIONS });
 }
 
 async function logLoss(pairs: RDD<readonly [number, number]>): Promise<number> {
@@ -30,8 +30,9 @@ function onePassOf(trainer: Trainer): Workload {
 
 const WORKLOADS: Record<string, Workload> = {
   trees: async (ctx, ...paths) => {
+    const names = ['label', ...Array.from({ length: 28 }, (_, at) => `x${at}`)];
     const [train, test] = paths.map((path) =>
-      numberRows(ctx, path, 29).map((row) => ({ label: row[0], features: row.slice(1) })),
+      numberRows(ctx, path, names).map((row) => ({ label: row.label, features: Object.values(row).slice(1) })),
     );
     return logLoss((await ml.boostedTrees(train)).predict(test));
   },
@@ -46,7 +47,9 @@ const WORKLOADS: Record<string, Workload> = {
   machine: onePassOf((points, iterations) => ml.factorizationMachine(points, { factors: 8, iterations })),
   'ftrl-pass': onePassOf((points, iterations) => ml.logisticRegression(points, { optimizer: 'ftrl', iterations })),
   als: async (ctx, ...paths) => {
-    const [train, test] = paths.map((path) => numberRows(ctx, path, 3) as RDD<[number, number, number]>);
+    const [train, test] = paths.map((path) =>
+      numberRows(ctx, path, ['user', 'item', 'rating']).map((row) => [row.user, row.item, row.rating] as const),
+    );
     return (await ml.regressionMetrics((await ml.als(train)).predict(test))).rmse;
   },
   word2vec: async (ctx, ...paths) => {

@@ -31,7 +31,7 @@ public final class Trainers {
 
   static Dataset<Row> table(SparkSession spark, String path) {
     String[] names = IntStream.range(0, 28).mapToObj(at -> "x" + at).toArray(String[]::new);
-    Dataset<Row> rows = spark.read().schema("label double, " + String.join(" double, ", names) + " double").csv(path);
+    Dataset<Row> rows = spark.read().option("header", true).schema("label double, " + String.join(" double, ", names) + " double").csv(path);
     return new VectorAssembler().setInputCols(names).setOutputCol("features").transform(rows).select("label", "features");
   }
 
@@ -40,7 +40,7 @@ public final class Trainers {
   }
 
   static Dataset<Row> ratings(SparkSession spark, String path) {
-    return spark.read().schema("user int, item int, rating float").csv(path);
+    return spark.read().option("header", true).schema("user int, item int, rating float").csv(path);
   }
 
   static double trees(Dataset<Row> train, Dataset<Row> test) {

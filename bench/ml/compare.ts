@@ -2,14 +2,23 @@ import { parseArgs } from 'node:util';
 import { installedPath } from '../../lib/base/installation.ts';
 import { pythonWith } from '../../scripts/python.ts';
 import { type Runner, sparkProgram } from '../engines.ts';
-import { type Measurement, printHeader, printRow, runKindling, timeProcess, toMeasurement } from '../process.ts';
+import {
+  type Measurement,
+  OutOfTime,
+  printHeader,
+  printRow,
+  runKindling,
+  timeProcess,
+  toMeasurement,
+} from '../process.ts';
 import { classFiles, clickFiles, ratingFiles, sentenceFiles, tableFiles } from './data.ts';
 
 /**
- * npx tsx bench/ml/compare.ts [WORKLOAD...] [PEER...] [--scale X] [--prepare]
+ * npx tsx bench/ml/compare.ts [WORKLOAD...] [PEER...] [--scale X] [--cutoff X] [--prepare]
  *
  * Times whole processes that read a file, train on two cores, and score held-out rows, and fails if Kindling's error
  * is worse than a peer's. The peer "none" runs Kindling alone. `--prepare` only writes the data and installs the peers.
+ * `--cutoff` stops MLlib once it has taken that many times as long as Kindling.
  */
 
 interface Workload {
@@ -46,12 +55,27 @@ const PEERS: Readonly<Record<string, () => Runner>> = {
   'own-ftrl': () => (_, args) => kindling('ftrl-pass', args),
 };
 
+function aboveZero(flag: string, text: string): number {
+  if (Number(text) > 0) return Number(text);
+  throw new Error(`${flag} must be a number above 0, not "${text}"`);
+}
+
+/** Undefined if it was stopped. */
+function measure(run: Runner, ...args: Parameters<Runner>): Measurement | undefined {
+  try {
+    return toMeasurement(run(...args));
+  } catch (error) {
+    if (error instanceof OutOfTime) return undefined;
+    throw error;
+  }
+}
+
 const { positionals, values } = parseArgs({
   allowPositionals: true,
-  options: { scale: { type: 'string', default: '1' }, prepare: { type: 'boolean' } },
+  options: { scale: { type: 'string', default: '1' }, cutoff: { type: 'string' }, prepare: { type: 'boolean' } },
 });
-const scale = Number(values.scale);
-if (!(scale > 0)) throw new Error(`--scale must be a number above 0, not "${values.scale}"`);
+const scale = aboveZero('--scale', values.scale);
+const cutoff = values.cutoff === undefined ? undefined : aboveZero('--cutoff', values.cutoff);
 const [workloadNames, peerNames] = [Object.keys(WORKLOADS), [...Object.keys(PEERS), 'none']];
 const unknown = positionals.find((word) => !workloadNames.includes(word) && !peerNames.includes(word));
 if (unknown) throw new Error(`unknown name "${unknown}"; choose from: ${[...workloadNames, ...peerNames].join(', ')}`);
@@ -71,7 +95,20 @@ for (const name of workloads) {
   }));
   let ours: Measurement | undefined;
   for (const { engine, run, args } of values.prepare ? [] : prepared) {
-    const { seconds, answer } = toMeasurement(run(name, args));
+    const limit = ours && cutoff && cutoff * ours.seconds;
+    const measured = measure(run, name, args, limit);
+    if (!measured) {
+      printRow([
+        name,
+        engine,
+        `over ${limit?.toPrecision(3)}`,
+        'stopped',
+        `over ${cutoff}`,
+        targets[engine].toFixed(2),
+      ]);
+      continue;
+    }
+    const { seconds, answer } = measured;
     const ratios = ours === undefined ? ['', ''] : [(seconds / ours.seconds).toFixed(2), targets[engine].toFixed(2)];
     printRow([name, engine, seconds.toPrecision(3), answer[0].toPrecision(4), ...ratios]);
     ours ??= { seconds, answer };

@@ -5,9 +5,9 @@ import { dataFile, normal } from '../data.ts';
 
 type Rule = (fixed: Random, random: Random) => () => string;
 
-function trainAndTest(name: string, rows: number, rule: Rule): string[] {
+function trainAndTest(name: string, rows: number, rule: Rule, header?: string): string[] {
   return [rows, rows / 20].map((lines, part) =>
-    dataFile(`ml-${name}-${part}`, lines, (fixed) => rule(fixed, seededRandom(part))),
+    dataFile(`ml-${name}-${part}`, lines, (fixed) => rule(fixed, seededRandom(part)), header),
   );
 }
 
@@ -26,21 +26,18 @@ function skewed(limit: number, random: Random): number {
 
 /** At scale 1, a million CSV rows of a label and 28 numbers, with steps and products in their rule. */
 export function tableFiles(scale: number): string[] {
-  return trainAndTest('table', 1e6 * scale, (fixed, random) => {
+  const rule: Rule = (fixed, random) => {
     const weights = listOf(14, () => normal(fixed));
     return () => {
       const x = listOf(28, () => normal(random));
       const terms = weights.map(
         (weight, at) => weight * (at % 2 ? Math.sign(x[at] - weight / 2) : (x[at] * (1 + x[at + 14])) / 2),
       );
-      return `${Number(
-        flip(
-          terms.reduce((sum, term) => sum + term),
-          random,
-        ),
-      )},${x.map((value) => value.toFixed(3))}`;
+      const margin = terms.reduce((sum, term) => sum + term);
+      return `${Number(flip(margin, random))},${x.map((value) => value.toFixed(3))}`;
     };
-  });
+  };
+  return trainAndTest('table', 1e6 * scale, rule, `label,${listOf(28, (at) => `x${at}`)}`);
 }
 
 /** At scale 1, 500,000 LIBSVM rows of 5 classes, with 30 of 990 features each. */
@@ -63,12 +60,8 @@ export function clickFiles(scale: number, format: 'libsvm' | 'vw' = 'libsvm'): s
     const weights = listOf(600_000, () => normal(fixed) / 3);
     return () => {
       const indices = listOf(20, (field) => 30_000 * field + skewed(30_000, random));
-      const label = flip(
-        indices.reduce((sum, at) => sum + weights[at], -1),
-        random,
-      )
-        ? 1
-        : -1;
+      const margin = indices.reduce((sum, at) => sum + weights[at], -1);
+      const label = flip(margin, random) ? 1 : -1;
       return `${label} ${format === 'vw' ? '| ' : ''}${indices.map((at) => `${at + 1}:1`).join(' ')}`;
     };
   });
@@ -76,7 +69,7 @@ export function clickFiles(scale: number, format: 'libsvm' | 'vw' = 'libsvm'): s
 
 /** At scale 1, 10 million CSV ratings by 70,000 users of 10,000 items, from five tastes and noise. */
 export function ratingFiles(scale: number): string[] {
-  return trainAndTest('ratings', 1e7 * scale, (fixed, random) => {
+  const rule: Rule = (fixed, random) => {
     const [users, items] = [7e4 * scale, 1e4 * Math.sqrt(scale)].map((count) =>
       listOf(count, () => listOf(5, () => 0.6 * normal(fixed))),
     );
@@ -85,7 +78,8 @@ export function ratingFiles(scale: number): string[] {
       const rating = users[user].reduce((sum, taste, at) => sum + taste * items[item][at], 3 + 0.5 * normal(random));
       return `${user},${item},${rating.toFixed(1)}`;
     };
-  });
+  };
+  return trainAndTest('ratings', 1e7 * scale, rule, 'user,item,rating');
 }
 
 const ROLES = 8;

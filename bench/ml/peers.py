@@ -10,8 +10,8 @@ def trees(train, test):
     import numpy as np
 
     settings = {"objective": "binary", "max_depth": 6, "num_leaves": 64, "max_bin": 64, "lambda_l2": 1}
-    model = lightgbm.train({**settings, "num_threads": 2, "verbose": -1}, lightgbm.Dataset(train), 100)
-    rows = np.loadtxt(test, delimiter=",")
+    model = lightgbm.train({**settings, "num_threads": 2, "verbose": -1}, lightgbm.Dataset(train, params={"header": True}), 100)
+    rows = np.loadtxt(test, delimiter=",", skiprows=1)
     chances = model.predict(rows[:, 1:])
     return -np.log(np.where(rows[:, 0] == 1, chances, 1 - chances)).mean()
 
