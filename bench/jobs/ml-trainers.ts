@@ -45,7 +45,9 @@ const WORKLOADS: Record<string, Workload> = {
     return logLoss(model.predict(ctx.libsvmFile(test)));
   },
   // These clicks have no interactions, and at the default rate the factors would learn their noise.
-  machine: onePassOf((points, iterations) => ml.factorizationMachine(points, { factors: 8, iterations, learningRate: 0.02 })),
+  machine: onePassOf((points, iterations) =>
+    ml.factorizationMachine(points, { factors: 8, iterations, learningRate: 0.02 }),
+  ),
   'ftrl-pass': onePassOf((points, iterations) => ml.logisticRegression(points, { optimizer: 'ftrl', iterations })),
   als: async (ctx, ...paths) => {
     const [train, test] = paths.map((path) =>

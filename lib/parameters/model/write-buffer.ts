@@ -325,12 +325,19 @@ export class WriteBuffer {
       for (let index = start; index < end; index += width) if (this.find(index) >= 0) found[count++] = this.find(index);
       return found.subarray(0, count);
     }
-    // Where both fit in a double, an entry's slot is sorted along with it, and need not be looked up again.
-    const unit = entries * total < 2 ** 52 ? total : 0;
+    let isRising = true;
     for (let slot = 0; slot < total; slot++) {
       const index = indices[slot];
       if (index < start || index >= end || (this.clearedAt.size > 0 && this.find(index) !== slot)) continue;
-      found[count++] = unit ? ((index - start) / width) * unit + slot : index;
+      if (count > 0 && index < indices[found[count - 1]]) isRising = false;
+      found[count++] = slot;
+    }
+    if (isRising) return found.subarray(0, count);
+    // Where both fit in a double, an entry's slot is sorted along with it, and need not be looked up again.
+    const unit = entries * total < 2 ** 52 ? total : 0;
+    for (let at = 0; at < count; at++) {
+      const index = indices[found[at]];
+      found[at] = unit ? ((index - start) / width) * unit + found[at] : index;
     }
     const sorted = found.subarray(0, count).sort();
     for (let at = 0; at < count; at++)
