@@ -11,7 +11,7 @@ const PARTITIONS = 4;
 
 function numberRows(ctx: Context, path: string, names: readonly string[]): RDD<Record<string, number>> {
   const columns = Object.fromEntries(names.map((name) => [name, 'number' as const]));
-  return ctx.csvFile<Record<string, number>>(path, { columns, minPartitions: PARTITIONS });
+  return ctx.csvFile(path, { columns, minPartitions: PARTITIONS }) as RDD<unknown> as RDD<Record<string, number>>;
 }
 
 async function logLoss(pairs: RDD<readonly [number, number]>): Promise<number> {
