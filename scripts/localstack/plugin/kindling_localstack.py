@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -33,18 +34,15 @@ def adapt_services() -> None:
 def use_dynalite() -> None:
     """LocalStack would download DynamoDB Local, which is not open source."""
     from localstack.services.dynamodb.server import DynamodbServer
-    from localstack.utils.run import ShellCommandThread
-    from localstack.utils.threads import TMP_THREADS
+    from localstack.utils.threads import FuncThread, start_thread
 
-    def start(server: DynamodbServer) -> ShellCommandThread:
+    def start(server: DynamodbServer) -> FuncThread:
         command = [os.environ["KINDLING_NODE"], os.environ["KINDLING_DYNALITE"]]
         command += ["--host", "127.0.0.1", "--port", str(server.port)]
         for change in ("create", "delete", "update"):
             command += [f"--{change}TableMs", "0"]
-        thread = ShellCommandThread(command, name="dynalite")
-        TMP_THREADS.append(thread)
-        thread.start()
-        return thread
+        # LocalStack's own way to run a command leaves its process group, which is how server.ts stops it.
+        return start_thread(lambda _: subprocess.run(command, stdout=subprocess.DEVNULL), name="dynalite")
 
     DynamodbServer.do_start_thread = start
 
