@@ -6,7 +6,7 @@ export type { Histogram, Stats } from './api/rdd/statistics.ts';
 export { type TaskContext, taskContext } from './api/task-context.ts';
 export { axpy, dot, norm, type SparseVector, type Vector } from './api/vectors.ts';
 export { perWorker } from './closures/per-worker.ts';
-export type { Accumulator, Broadcast } from './driver/shared-variables.ts';
+export type { Accumulator, Broadcast } from './driver/public.ts';
 export type * from './formats/public.ts';
 export { type RunOptions, runJob } from './run-job.ts';
 export type { RunDocument } from './runs/record.ts';

@@ -5,19 +5,8 @@ import type { Codec } from '../codec/codec.ts';
 import { addNumbers } from '../plan/natives.ts';
 import type { StagePlan, TaskOutput } from '../plan/stage.ts';
 import type { Blob } from '../storage/scratch.ts';
+import type { Accumulator, Broadcast } from './public.ts';
 import type { Session } from './session.ts';
-
-/** A read-only value that each worker fetches once. */
-export interface Broadcast<T> {
-  readonly value: T;
-}
-
-/** A total that tasks add to and the driver reads. Each task counts once, however many attempts it takes. */
-export interface Accumulator<T> {
-  add(value: T): void;
-  /** In the driver only. It changes as an action settles. */
-  readonly value: T;
-}
 
 export class DriverBroadcast<T> implements Broadcast<T>, Handle {
   /** The captured bytes until the first stage that needs them, and where they are stored from then on. */

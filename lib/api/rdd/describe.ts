@@ -28,6 +28,7 @@ export interface FieldSummary {
   readonly distinct: number;
 }
 
+/** @internal */
 export async function describe(run: ActionRun): Promise<Record<string, FieldSummary>> {
   const empty: TableSketch = { records: 0, fields: new Map() };
   const partials = await run.partials<TableSketch>({ native: 'tableSketch' }, run.constant(empty));
@@ -46,6 +47,7 @@ export async function describe(run: ActionRun): Promise<Record<string, FieldSumm
   );
 }
 
+/** @internal */
 export async function countApproxDistinct(run: ActionRun, relativeSd: number): Promise<number> {
   const empty = emptySketch(relativeSd);
   const partials = await run.partials<Uint8Array>({ native: 'sketch' }, run.constant(empty));
