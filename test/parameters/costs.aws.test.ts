@@ -94,16 +94,6 @@ test('dense descent on weights that tasks pull whole writes nothing to the table
   expect([result, cellWrites, cellReads]).toEqual([7, [], []]);
 });
 
-test('many rows that tasks push to and pull most of are not written to the table, and a later pull by key sees them', async () => {
-  const { result, cellWrites, cellReads } = await observe(`
-    const m = ctx.ps.matrix(5000, 32);
-    const rows = Array.from({ length: m.rows }, (_, row) => row);
-    for (let round = 0; round < 2; round++)
-      await tasks(2).foreach(async () => m.pushRows(rows, (await m.pullRows(rows)).map((cell) => cell + 1)));
-    return tasks(1).mapAsync(async () => (await m.pullRows([4999]))[31]).first();`);
-  expect([result, cellWrites.length, cellReads.length]).toEqual([8, 0, 1]);
-});
-
 test('once tasks pull a model by key, the driver’s changes go to the table, and tasks read nothing else', async () => {
   const { result, cellWrites, cellReads, log } = await observe(`
     const v = ctx.ps.vector(2000);
@@ -215,7 +205,6 @@ test('a large model whose publishing task dies is added to once', async () => {
   const { result, cellWrites } = await observe(
     `const v = await (await ctx.ps.vector(2 ** 22).fill(0.5)).scale(2);
      const keys = [0, 1000, 2 ** 22 - 1];
-     await tasks(1).mapAsync(() => v.pull(keys)).first();
      // The set makes every cell part of the new layer, which is too large for the driver to compare.
      await tasks(1).foreach(() => {
        v.set(new Float64Array(v.size).fill(1));

@@ -143,7 +143,7 @@ export class DriverParameters {
       const isForTable = !stage.isReused && uses.some((use) => use.wroteByKey);
       await versions.land(call, state, writes, isForTable ? 'by key' : 'whole');
       versions.discard([...new Set(keysOf(writes))]);
-      if (isForTable && state.table.isBehindByKey) await this.publish(call, state);
+      if (isForTable) await this.publish(call, state);
     }
   }
 

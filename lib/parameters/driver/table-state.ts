@@ -4,12 +4,10 @@ import { EMPTY, segmentsOf, type Version } from '../shards/version.ts';
 /** A model that tasks pull by key is written to the table whole if that takes this many items, or a few for each read. */
 const FEW_BLOCKS = 25_000;
 const BLOCKS_PER_BLOCK_PULLED = 8;
-/** The most items that are written for a model that no task has read from the table: a second of a new table's writes. */
-const MAX_UNREAD_BLOCKS = 4000;
 
 /**
- * How a version came from the one before. A change `by key` goes to the table. One of a `whole` vector, or of many
- * keys, goes there only if tasks pull by key. After a `reset`, the items are of no use.
+ * How a version came from the one before. A change `by key` goes to the table. One of a `whole` vector goes there only
+ * if tasks pull by key. After a `reset`, the items are of no use.
  */
 export type Change = 'by key' | 'whole' | 'reset';
 
@@ -35,12 +33,6 @@ export class TableState {
   noteChange(change: Change, blocks: number): void {
     if (change === 'reset' || this.behindBy === 'by key') this.behindBy = change;
     this.pendingBlocks += blocks;
-    if (this.isBehindByKey && !this.isPulledByKey && this.pendingBlocks > MAX_UNREAD_BLOCKS) this.behindBy = 'whole';
-  }
-
-  /** Whether the table is to catch up whatever tasks go on to pull. */
-  get isBehindByKey(): boolean {
-    return this.behindBy === 'by key';
   }
 
   notePulls(blocks: number): void {
