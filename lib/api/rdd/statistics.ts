@@ -20,10 +20,12 @@ export interface Histogram {
   readonly counts: number[];
 }
 
+/** @internal */
 export async function sum(run: ActionRun): Promise<number> {
   return (await run.partials<number>({ native: 'sum' }, run.constant(0))).reduce((a, b) => a + b, 0);
 }
 
+/** @internal */
 export async function stats(run: ActionRun): Promise<Stats> {
   const partials = await run.partials<Moments>({ native: 'moments' }, run.constant(noMoments()));
   const { count, sum, spread, min, max } = partials.reduce(mergeMoments, noMoments());
@@ -41,6 +43,7 @@ export async function stats(run: ActionRun): Promise<Stats> {
   };
 }
 
+/** @internal */
 export async function histogram(run: ActionRun, buckets: number | readonly number[]): Promise<Histogram> {
   const edges =
     typeof buckets === 'number'
