@@ -20,6 +20,7 @@ function notContents(value: unknown): TypeError {
 /**
  * The chunks go to a temporary file outside any operation, since making one may take an action or a pull. Only the
  * upload is a step, so a replay makes the chunks again and leaves the saved file alone.
+ * @internal
  */
 export async function saveFile(session: Session, path: string, contents: FileContents): Promise<void> {
   const target = resolvePath(checkedPath('saveFile', path), session.settings.cwd);
