@@ -28,7 +28,9 @@ export class GuardedThread extends Worker {
 
   constructor(file: string, options: WorkerOptions) {
     const state = new Int32Array(new SharedArrayBuffer(8));
-    super(file, { ...options, workerData: { ...options.workerData, guardStates: [...ownStates(), state] } });
+    const data = { ...options.workerData, guardStates: [...ownStates(), state] };
+    // Piping a thread's streams sends it a message, which throws there if it comes after they have been redirected.
+    super(file, { ...options, stdout: true, stderr: true, workerData: data });
     this.state = state;
     this.once('exit', () => addUnparked(ownStates(), -Atomics.exchange(state, UNPARKED, 0)));
   }
