@@ -55,7 +55,9 @@ describe.each(backends)('on %s', (on) => {
       }).count();`);
     const { status, error, metrics } = await run(on, job, ['--attempts', 2, '--parallelism', 1]);
     expect(status).toBe('failed');
-    expect(error.message).toBe('stage 1 (count at job.ts:5), partition 2 failed at job.ts:4 after 2 attempts: no twos');
+    expect(error.message).toBe(
+      'stage 1 (count at job.ts:5), partition 2 failed at job.ts:4 after 2 attempts: no twos\n  record: 2',
+    );
     expect(error.stack).toContain(`${job}:4:`);
     expect(error.stack).not.toMatch(/dist|node:/);
     expect(metrics.stages).toBe(2);

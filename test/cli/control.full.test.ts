@@ -190,7 +190,7 @@ describe.each(backends)('on %s', (on) => {
       console.log({ token: process.env.API_TOKEN });
       return [length, process.env.API_TOKEN.length];`);
     const first = await run(on, job, ['--env', 'API_TOKEN', '--attempts', 1], { env: { API_TOKEN: 'old-s3cr3t' } });
-    expect(first.error.message).toMatch(/refused \[API_TOKEN\]$/);
+    expect(first.error.message).toMatch(/refused \[API_TOKEN\]\n {2}record: 0$/);
     const second = await cli(['resume', first.runId, '--on', on, '--env', 'API_TOKEN'], {
       env: { API_TOKEN: 'brand-new-s3cr3t' },
     });
