@@ -64,7 +64,7 @@ export async function startLocalStack(options: LocalStackOptions): Promise<Local
       LAMBDA_RUNTIME_EXECUTOR: 'host',
       LS_LOG: 'warning',
       KINDLING_NODE: process.execPath,
-      KINDLING_DYNALITE: installedPath('node_modules', 'dynalite', 'cli.js'),
+      KINDLING_DYNALITE: join(here, 'plugin', 'dynalite.mjs'),
       KINDLING_GATEWAY_PORT: String(port),
       DYNAMODB_LOCAL_PORT: String(storePort),
     },

@@ -7,7 +7,8 @@ async function observe(body, conditions = {}) {
   const scope = await gatewayScope(conditions);
   const job = jobWith(`const tasks = (count) => ctx.range(0, count, 1, count);\n${body}`);
   const result = await resultOf('localstack', job, [], { env: scope.env });
-  const log = await scope.log();
+  // A request that LocalStack itself fails is sent again, which says nothing of the engine.
+  const log = (await scope.log()).filter(({ status, fault }) => fault || status !== 500);
   const cellWrites = log.filter(
     ({ operation, target }) => /UpdateItem|PutItem/.test(operation) && target.startsWith('cells#'),
   );

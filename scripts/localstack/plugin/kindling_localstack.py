@@ -37,10 +37,7 @@ def use_dynalite() -> None:
     from localstack.utils.threads import FuncThread, start_thread
 
     def start(server: DynamodbServer) -> FuncThread:
-        command = [os.environ["KINDLING_NODE"], os.environ["KINDLING_DYNALITE"]]
-        command += ["--host", "127.0.0.1", "--port", str(server.port)]
-        for change in ("create", "delete", "update"):
-            command += [f"--{change}TableMs", "0"]
+        command = [os.environ["KINDLING_NODE"], os.environ["KINDLING_DYNALITE"], str(server.port)]
         # LocalStack's own way to run a command leaves its process group, which is how server.ts stops it.
         return start_thread(lambda _: subprocess.run(command, stdout=subprocess.DEVNULL), name="dynalite")
 
