@@ -4,7 +4,7 @@ import { plainCodec } from '../codec/codec.ts';
 import { type Recipe, withInputs } from '../plan/dataset.ts';
 import type { Attempt, StagePlan, TaskFailure, TaskOutcome, TaskOutput, TaskUpdate } from '../plan/stage.ts';
 import { noProgress, type Progress } from '../runs/record.ts';
-import { TaskLogBudget } from '../runs/task-logs.ts';
+import { type LogCheckpoint, TaskLogBudget } from '../runs/task-logs.ts';
 import { addUsage } from '../runs/usage.ts';
 import { blobSize, DamagedData } from '../storage/scratch.ts';
 import { stopAtCostLimit } from './cost-limit.ts';
@@ -45,8 +45,7 @@ export interface StageRecord {
 /** What the journal keeps of a round. Logs and statistics are for observers, and go with the events. */
 interface RoundRecord extends StageRecord {
   readonly resumes: number;
-  /** How much of the run's budget for task logs is spent. */
-  readonly logged: number;
+  readonly logs: LogCheckpoint;
   readonly isInterrupted?: boolean;
 }
 
@@ -120,7 +119,7 @@ export class Rounds {
   }
 
   private async runRounds(request: StageRequest, plan: StagePlan, origin: string): Promise<Map<number, TaskOutput>> {
-    const { journal, scratch, settings } = this.session;
+    const { journal, ports, scratch, settings } = this.session;
     const allowsBackups = settings.backups === 'all' || (settings.backups !== 'off' && !request.hasEffects);
     const common = {
       stage: plan.stage,
@@ -139,7 +138,9 @@ export class Rounds {
         const attempts = nextAttempts(pending, outputs.size > 0);
         return this.round(request, origin, pending, { ...common, step: journal.position, attempts });
       });
-      this.logs.spent = round.logged;
+      this.logs.restore(round.logs);
+      // A run shows its last lines when it stops.
+      if (round.resumes < ports.record.resumes) this.logs.takeLast();
       if (round.isInterrupted)
         throw new StageError(`stage ${plan.stage} was interrupted`, { cause: new Interrupted() });
       let fatal: Error | undefined;
@@ -192,7 +193,7 @@ export class Rounds {
       origin,
       ordinal,
       resumes: ports.record.resumes,
-      logged: this.logs.spent,
+      logs: this.logs.checkpoint(),
       outcomes,
     });
     // The parameter store's own stages run to their end, since a stage's writes land together or not at all.

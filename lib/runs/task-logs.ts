@@ -24,16 +24,23 @@ interface LoggedAttempt {
 
 type TaskLine = Extract<RunEventBody, { kind: 'task-log' }>;
 
+/** What the journal keeps of the budget with each round, since the next may be another driver's. */
+export interface LogCheckpoint {
+  readonly spent: number;
+  /** The newest of the lines that did not fit, if those changed in this round. */
+  readonly last?: readonly TaskLine[];
+}
+
 function linesOf(stage: number, { partition, attempt, logs = [] }: LoggedAttempt): TaskLine[] {
   return logs.map((line) => ({ kind: 'task-log', stage, partition, attempt, ...line }));
 }
 
 /** Limits what a run keeps of its tasks' logs and warnings. */
 export class TaskLogBudget {
-  /** A replay sets this from the journal. */
-  spent = 0;
+  private spent = 0;
   private warnings = 0;
-  private last: TaskLine[] = [];
+  private last: readonly TaskLine[] = [];
+  private lastAtCheckpoint = this.last;
   /** How many lines of each running attempt have been admitted. */
   private readonly admitted = new Map<string, number>();
 
@@ -64,8 +71,20 @@ export class TaskLogBudget {
   }
 
   /** The newest of the lines that did not fit. They are for the end of the run. */
-  takeLast(): TaskLine[] {
-    return this.last.splice(0);
+  takeLast(): readonly TaskLine[] {
+    const { last } = this;
+    if (last.length > 0) this.last = [];
+    return last;
+  }
+
+  checkpoint(): LogCheckpoint {
+    return { spent: this.spent, ...(this.last !== this.lastAtCheckpoint && { last: this.last }) };
+  }
+
+  restore({ spent, last = this.last }: LogCheckpoint): void {
+    this.spent = spent;
+    this.last = last;
+    this.lastAtCheckpoint = last;
   }
 
   /** Takes as many off the front of `lines` as fit. */

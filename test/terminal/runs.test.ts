@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { folderWith, jobWith } from '../support/files.ts';
+import { gatewayScope } from '../support/gateway.ts';
 import { backends, eventsOf, run, startCli } from '../support/run.ts';
 import { rowsAfter } from './screen.ts';
 
@@ -44,7 +45,9 @@ describe.each(backends)('on %s', (on) => {
       await ctx.range(0, 1, 1, 1).foreach(() => console.log('before the failure'));
       await ctx.range(0, 1, 1, 1).foreach(() => { console.log('last words'); throw new Error('boom'); }).catch(() => {});
       await ctx.range(0, 30, 1, 1).foreach((n) => console.log('at the end', n));`);
-    const { runId, stderr } = await run(on, job, ['--attempts', 1]);
+    const coldDrives = { rules: [{ fault: 'cold', operation: 'Invoke', match: '^drive' }] };
+    const { env } = on === 'local' ? {} : await gatewayScope(coldDrives);
+    const { runId, stderr } = await run(on, job, ['--attempts', 1], { env });
     expect(stderr.match(/^\[stage 0, partition \d\] x+$/gm)).toHaveLength(50);
     expect(stderr).not.toContain('\x1b');
     const events = await eventsOf(on, runId);
