@@ -58,6 +58,16 @@ export interface Flow {
 /** All that a function may do with each of its first two arguments. One that it does not declare has no entry. */
 export type Flows = readonly (readonly Flow[])[];
 
+/** All that a function does with a string, when that is to split it at single characters. */
+export interface Splitting {
+  /** The source of the calls that come first, such as `.toLowerCase()`. */
+  readonly calls: string;
+  /** A regular expression for one character. */
+  readonly separator: string;
+  /** Separators that follow each other count as one. */
+  readonly joinsRuns: boolean;
+}
+
 /** A function or class in the user's source. */
 export interface Site {
   readonly name: string;
@@ -69,6 +79,7 @@ export interface Site {
   readonly className?: string;
   /** Absent where they cannot be told. */
   readonly flows?: Flows;
+  readonly splitting?: Splitting;
   readonly meaning?: Meaning;
 }
 

@@ -1,10 +1,11 @@
-import type { Flows, Meaning } from './bundle.ts';
+import type { Flows, Meaning, Splitting } from './bundle.ts';
 
 /** A value, usually a function, frozen with everything it uses so that a worker can rebuild it. */
 export interface Closure {
   /** Names the function's source. Closures that share it share their compiled loops. */
   readonly code: string;
   readonly bytes: Uint8Array;
+  readonly splitting?: Splitting;
 }
 
 /** A closure as the driver holds it. Its meaning is that of its code and values, wherever in the job they stand. */

@@ -44,7 +44,7 @@ export function asBuffer(view: ArrayBufferView): Buffer {
   return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
 }
 
-const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+export const BEYOND_LATIN1: RegExp = /[\u0100-\uffff]/;
 
 /** The first short names that were written, as `string` wrote them. Later ones are probably data, and seldom repeat. */
 const names = new Map<string, Uint8Array>();

@@ -114,8 +114,8 @@ export class Session {
   capture(value: unknown, role: string): Captured {
     const named = (): string => `${this.script.callSite()}: ${role}`;
     const captured = this.script.live?.capture(value, named) ?? capture(value, named, this.tags);
-    // Without flows no field of a row is left out, so a debugger shows them all.
-    return this.ports.code ? { ...captured, flows: undefined } : captured;
+    // Under a debugger no field of a row is left out, and every callback is really called.
+    return this.ports.code ? { ...captured, flows: undefined, splitting: undefined } : captured;
   }
 
   captureFunction(f: unknown, method: string): Captured {

@@ -1,6 +1,6 @@
-import { mix32 } from '../base/random.ts';
 import { detach, mayBeView } from '../base/substrings.ts';
-import { hashKey, keysEqual } from './hash.ts';
+import { hashKey, keysEqual, slotHash } from './hash.ts';
+import { UNCODED } from './word-dictionary.ts';
 
 /** Whole numbers below this, as most ids are, index an array and need no hash. */
 const DIRECT_LIMIT = 2 ** 21;
@@ -29,11 +29,7 @@ const floatWords = new Int32Array(float.buffer);
 /** For each key of a batch: its three words, and then their hash. */
 const described = new Int32Array(KEYS_AT_ONCE * SLOT_WORDS);
 
-const NO_STRINGS = new Int32Array(0);
-
-function slotHash(a: number, b: number, c: number): number {
-  return mix32(Math.imul(a, 0x9e3779b1) + Math.imul(b ^ (b >>> 15), 0x7feb352d) + Math.imul(c, 0x846ca68b));
-}
+const NO_NUMBERS = new Int32Array(0);
 
 function describeScalar(key: unknown, at: number): void {
   let a = 0;
@@ -76,6 +72,12 @@ function glanceAt(text: string): number {
   return (length * 157 + text.charCodeAt(0) * 31 + text.charCodeAt(length - 1)) & (RECENT_STRINGS - 1);
 }
 
+function lengthened(numbers: Int32Array, length: number): Int32Array<ArrayBuffer> {
+  const longer = new Int32Array(length);
+  longer.set(numbers);
+  return longer;
+}
+
 function isTuple(key: unknown): key is unknown[] {
   return Array.isArray(key) && key.length > 0 && key.length <= 3;
 }
@@ -98,7 +100,9 @@ export class KeyTable {
   /** Numbers the items of tuples. */
   private items: KeyTable | undefined;
   /** In a table of items: the number of the latest string with each glance. It may be stale. */
-  private recent = NO_STRINGS;
+  private recent = NO_NUMBERS;
+  /** For each code of a dictionary, its key's number plus one. */
+  private byCode = NO_NUMBERS;
 
   /** About how much memory the table takes, the keys themselves aside. */
   get bytes(): number {
@@ -129,6 +133,15 @@ export class KeyTable {
     }
   }
 
+  /** `addAll`, for keys that come with their codes in a dictionary. It must be the same one until the table is emptied. */
+  addCoded(keys: readonly unknown[], codes: Int32Array, from: number, count: number, numbers: Int32Array): void {
+    for (let i = 0; i < count; i++) {
+      const code = codes[from + i];
+      const known = code !== UNCODED && code < this.byCode.length ? this.byCode[code] : 0;
+      numbers[i] = known === 0 ? this.addWithCode(keys[from + i], code) : known - 1;
+    }
+  }
+
   /** The key's number, or -1. */
   find(key: unknown): number {
     if (isDirect(key)) return (this.direct[key | 0] ?? 0) - 1;
@@ -146,6 +159,7 @@ export class KeyTable {
     this.size = 0;
     this.slots.fill(0);
     this.slotsUsed = 0;
+    this.byCode = NO_NUMBERS;
     this.items?.clear();
   }
 
@@ -159,6 +173,14 @@ export class KeyTable {
     if (isDirect(key)) return this.addDirect(key);
     this.describe(key, at);
     return this.addDescribed(key, at);
+  }
+
+  private addWithCode(key: unknown, code: number): number {
+    const number = this.add(key);
+    if (code === UNCODED) return number;
+    if (code >= this.byCode.length) this.byCode = lengthened(this.byCode, 2 * code + 16);
+    this.byCode[code] = number + 1;
+    return number;
   }
 
   private describe(key: unknown, at: number): void {
@@ -197,11 +219,7 @@ export class KeyTable {
 
   private addDirect(key: number): number {
     const at = key | 0;
-    if (at >= this.direct.length) {
-      const longer = new Int32Array(Math.min(DIRECT_LIMIT, 2 * at + 16));
-      longer.set(this.direct);
-      this.direct = longer;
-    }
+    if (at >= this.direct.length) this.direct = lengthened(this.direct, Math.min(DIRECT_LIMIT, 2 * at + 16));
     if (this.direct[at] === 0) this.direct[at] = this.append(Object.is(key, -0) ? key : at);
     return this.direct[at] - 1;
   }

@@ -69,10 +69,13 @@ export class StageBuilder {
     }
   }
 
-  closure({ code, bytes, handles, digest, envNames }: Captured): Closure {
+  closure({ code, bytes, splitting, handles, digest, envNames }: Captured): Closure {
     for (const handle of handles) if (!this.handles.has(handle)) this.handles.set(handle, this.handles.size);
     for (const name of envNames) this.envNames.add(name);
-    return withMeaning({ code, bytes }, [digest, handles.map((handle) => this.handles.get(handle))]);
+    return withMeaning({ code, bytes, ...(splitting && { splitting }) }, [
+      digest,
+      handles.map((handle) => this.handles.get(handle)),
+    ]);
   }
 
   action(action: Action<Captured>): Action {

@@ -14,13 +14,14 @@ import { type ShuffleObject, ShuffleWriter, storeObject } from '../shuffle/write
 import type { Blob } from '../storage/scratch.ts';
 import { blobSize } from '../storage/scratch.ts';
 import { Spool } from '../storage/spool.ts';
+import { inBatchesTo, inColumnsTo, oneByOneTo } from './batching.ts';
 import { combineValues, foldInto } from './combine.ts';
 import { Computation } from './compute.ts';
-import { inBatchesTo, inColumnsTo, oneByOneTo, type Sink } from './fuse.ts';
 import { sampleKeys } from './key-sample.ts';
 import { Batcher, RecordBuffer } from './record-buffer.ts';
 import { savePartition } from './save.ts';
 import type { TaskScope } from './scope.ts';
+import type { Sink } from './sink.ts';
 
 type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
 type Result = Pick<TaskOutput, 'result' | 'offsets' | 'heapBytes'>;

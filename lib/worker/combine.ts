@@ -1,10 +1,16 @@
 import { blame } from '../base/blame.ts';
 import type { Codec } from '../codec/codec.ts';
+import { WordDictionary } from '../keys/word-dictionary.ts';
 import type { Combiner } from '../plan/stage.ts';
 import { Aggregator, type Reducer, type Updater } from '../shuffle/operators/aggregator.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
-import { blaming, type End, inColumnsTo, mark, type NamedFn, refusePromise, type Sink, specialize } from './fuse.ts';
+import { inCodedColumnsTo } from './batching.ts';
+import { blaming, mark, refusePromise, specialize } from './fuse.ts';
 import type { TaskScope } from './scope.ts';
+import type { End, NamedFn, Sink } from './sink.ts';
+
+/** Of one operator's budget. */
+const DICTIONARY_SHARE = 1 / 4;
 
 function settled(result: unknown): unknown {
   return typeof result === 'object' && result instanceof Promise ? refusePromise('a reduction') : result;
@@ -75,5 +81,9 @@ export function combineValues(
   overflow: PairConsumer,
 ): { aggregator: Aggregator; sink: Sink } {
   const aggregator = new Aggregator(task, reducerFor(task, combiner, partition, false), overflow);
-  return { aggregator, sink: inColumnsTo((keys, values) => aggregator.add(keys, values)) };
+  const sink = inCodedColumnsTo(
+    (keys, values, codes) => aggregator.add(keys, values, codes),
+    () => new WordDictionary(DICTIONARY_SHARE * task.budgetBytes, task.memory.reserve()),
+  );
+  return { aggregator, sink };
 }

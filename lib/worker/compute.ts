@@ -16,12 +16,14 @@ import { allBlocksOf, blocksOf, type ObjectIndex, type ShuffleIndex } from '../s
 import { slicesOf } from '../shuffle/read/slices.ts';
 import { type Consumer, type PairConsumer, pairsOf } from '../shuffle/workspace.ts';
 import { type Blob, blobSize, isEngineFault, tableEntry } from '../storage/scratch.ts';
+import { inBatchesTo, inColumnsTo } from './batching.ts';
 import { type CacheOperator, readPartition, storedPartition, storePartition, withDecoded } from './cache.ts';
 import { reducerFor } from './combine.ts';
-import { drainIterable, fuse, type Input, inBatchesTo, inColumnsTo, type Loop, type Sink } from './fuse.ts';
+import { drainIterable, fuse, type Input, type Loop } from './fuse.ts';
 import { runQuery } from './query.ts';
 import { type Batch, RecordBuffer, Rows } from './record-buffer.ts';
 import type { TaskScope } from './scope.ts';
+import type { Sink } from './sink.ts';
 
 const RANGE_BATCH = 4096;
 

@@ -1,9 +1,13 @@
 import { blame } from '../base/blame.ts';
 import { PermanentError, show } from '../base/errors.ts';
 import { notInlined } from '../base/inlining.ts';
+import type { Splitting } from '../closures/bundle.ts';
 import { requirePair } from '../plan/natives.ts';
 import type { RecordOperator } from '../plan/stage.ts';
-import { batchLength, type Consumer, type PairConsumer } from '../shuffle/workspace.ts';
+import type { Consumer } from '../shuffle/workspace.ts';
+import { inBatchesTo } from './batching.ts';
+import { type CodedEnd, type End, type Fn, type NamedFn, REQUIRE_PAIR, type Scope, type Sink } from './sink.ts';
+import { isSplittable, type WordConsumer, WordSplitter } from './word-splitter.ts';
 
 /**
  * A stage's record operators and their end become one generated loop. V8 keeps type feedback by source function, so
@@ -12,34 +16,6 @@ import { batchLength, type Consumer, type PairConsumer } from '../shuffle/worksp
  * Code is generated only where it pays, by the CPU time of a case of bench/jobs/callbacks.ts. As a chain of closures,
  * `chain` takes 1.6 times as long. `count`, `foreach` and `take` are no slower with `oneByOneTo`, so they use that.
  */
-
-export type Fn = (...args: unknown[]) => unknown;
-
-/** A callback, with a name for its source that keeps unrelated callbacks out of each other's loops. */
-export interface NamedFn {
-  readonly code: string;
-  readonly call: Fn;
-}
-
-type Scope = Readonly<Record<string, unknown>>;
-
-/** What the loop does with each record that comes through, which it holds in `x`. */
-export interface End {
-  /** The names that the statements may use. */
-  readonly scope: Scope;
-  readonly each: string;
-  /** Statements that run before and after each batch. */
-  readonly before?: string;
-  readonly after?: string;
-  /** Takes whole batches when there is no operator to run. */
-  readonly batches?: Consumer;
-}
-
-/** Where records go: through operators, first to last, and then to an end. */
-export interface Sink {
-  readonly steps: readonly { readonly operator: RecordOperator; readonly f: NamedFn }[];
-  readonly end: End;
-}
 
 type Maker = (scope: Scope, steps?: Sink['steps'], helpers?: typeof HELPERS) => Fn;
 
@@ -83,8 +59,6 @@ export function mark(f: NamedFn | undefined): string {
   return `${JSON.stringify(f?.code ?? '')};`;
 }
 
-const REQUIRE_PAIR = 'if (!Array.isArray(x) || x.length !== 2) requirePair(x);';
-
 /** Runs a statement that calls the job's code with `record`. `INPUT` stands for what the loop read, which is looked up again only after a throw. */
 export function blaming(statement: string, record = 'x'): string {
   return `try { ${statement} } catch (error) { throw blame(error, ${record}, INPUT); }`;
@@ -126,6 +100,8 @@ const RECORDS = {
   pairs: '[records[i], firsts[i]]',
   /** Keys, and then both halves of their values. */
   nestedPairs: '[records[i], [firsts[i], seconds[i]]]',
+  /** Words, and then their codes. */
+  words: 'records[i]',
   iterable: 'record',
   asyncIterable: 'record',
 };
@@ -156,8 +132,28 @@ function loopCode(steps: Sink['steps'], end: End, input: Input): string {
     };`;
 }
 
+/** Two loops, with a `WordSplitter` between them in place of a step. What that does not take goes through the step. */
+function fuseAround({ steps, end }: Sink, splitAt: number, input: Input): Loop {
+  const splitting = steps[splitAt].f.splitting as Splitting;
+  const coded = (end.afterSplitting as () => CodedEnd)();
+  const onWords = fuseOne({ steps: steps.slice(splitAt + 1), end: coded }, 'words');
+  const splitter = new WordSplitter(splitting, coded.dictionary, onWords as unknown as WordConsumer);
+  const withCallback = fuseOne({ steps: steps.slice(splitAt), end }, 'array');
+  const prepare = splitting.calls && specialize(`(texts) => texts.map((text) => text${splitting.calls})`, {});
+  const split: Consumer = (records) => {
+    const texts = prepare && records.every(isSplittable) ? (prepare(records) as string[]) : records;
+    if (texts.every(isSplittable)) splitter.split(texts);
+    else withCallback(records);
+  };
+  return fuse({ steps: steps.slice(0, splitAt), end: inBatchesTo(split).end }, input);
+}
+
 export function fuse(sink: Sink, input: Input = 'array'): Loop {
   const { steps, end } = sink;
+  const splitAt = end.afterSplitting
+    ? steps.findLastIndex(({ operator, f }) => operator === 'flatMap' && f.splitting)
+    : -1;
+  if (splitAt >= 0 && steps.length - splitAt <= MAX_FUSED) return fuseAround(sink, splitAt, input);
   if (steps.length <= MAX_FUSED) return fuseOne(sink, input);
   let from = steps.length - MAX_FUSED;
   let consume = fuseOne({ steps: steps.slice(from), end }, 'array');
@@ -166,59 +162,6 @@ export function fuse(sink: Sink, input: Input = 'array'): Loop {
     consume = fuseOne({ steps: steps.slice(from, to), end: inBatchesTo(consume).end }, from === 0 ? input : 'array');
   }
   return consume;
-}
-
-/** The first batch is short, in case the records are large. */
-export const FIRST_BATCH = 16;
-/** Pairs are hashed next, which is quickest while they are still in the core's cache. */
-const PAIRS_PER_BATCH = 1024;
-const BATCHES_PER_MEASUREMENT = 8;
-
-/**
- * What a loop needs to gather batches: the length at which one is full, which follows the size of the records. The
- * gathering is part of the loop, so that each loop's arrays hold one kind of value. In a closure that all loops share,
- * `reduceByKey` takes 1.5 times as long.
- */
-function batching<Columns extends unknown[][]>(consume: (...columns: Columns) => void, longest: number): Scope {
-  const batch = { length: FIRST_BATCH };
-  let count = 0;
-  const consumeFull = (...columns: Columns): void => {
-    if (count++ % BATCHES_PER_MEASUREMENT === 0) batch.length = Math.min(longest, batchLength(...columns)) | 0;
-    consume(...columns);
-  };
-  return { batch, consumeFull: notInlined(consumeFull), consume: notInlined(consume) };
-}
-
-/** A sink that hands `take` each record as it comes. `takeAll` does the same for a batch that meets no operator. */
-export function oneByOneTo(take: (record: unknown) => void, takeAll?: Consumer): Sink {
-  return { steps: [], end: { scope: { take }, each: 'take(x);', batches: takeAll } };
-}
-
-/** A sink that gathers records into batches for `consume`. */
-export function inBatchesTo(consume: Consumer): Sink {
-  const end: End = {
-    scope: batching(consume, Infinity),
-    before: 'let out = [];',
-    each: 'if (out.push(x) >= batch.length) { consumeFull(out); out = []; }',
-    after: 'if (out.length > 0) consume(out);',
-    batches: consume,
-  };
-  return { steps: [], end };
-}
-
-/** A sink that gathers the keys and values of pairs into columns. */
-export function inColumnsTo(consume: PairConsumer): Sink {
-  const end: End = {
-    scope: batching(consume, PAIRS_PER_BATCH),
-    before: 'let keys = new Array(batch.length), values = new Array(batch.length), filled = 0;',
-    each: `${REQUIRE_PAIR} keys[filled] = x[0]; values[filled] = x[1];
-      if (++filled === keys.length) {
-        consumeFull(keys, values);
-        keys = new Array(batch.length); values = new Array(batch.length); filled = 0;
-      }`,
-    after: 'if (filled > 0) { keys.length = values.length = filled; consume(keys, values); }',
-  };
-  return { steps: [], end };
 }
 
 /** Sends each record through the operators before it asks for the next, since a generator may reuse one object. */

@@ -5,8 +5,8 @@ import type { Split } from '../formats/format.ts';
 import type { Action, PlanNode } from '../plan/stage.ts';
 import type { PairConsumer } from '../shuffle/workspace.ts';
 import type { KeySample, RangeBound } from '../shuffle/write/ranges.ts';
+import { inColumnsTo } from './batching.ts';
 import { Computation } from './compute.ts';
-import { inColumnsTo } from './fuse.ts';
 import type { TaskScope } from './scope.ts';
 
 /** A large split is sampled in this many evenly spaced excerpts, which together are this share of it. */

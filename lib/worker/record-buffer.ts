@@ -4,7 +4,7 @@ import { estimateItems } from '../codec/size.ts';
 import { batchLength, type Consumer, type Workspace } from '../shuffle/workspace.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
-import { FIRST_BATCH } from './fuse.ts';
+import { FIRST_BATCH } from './batching.ts';
 
 export type Batch = readonly unknown[];
 

@@ -7,9 +7,9 @@ import type { RunSettings } from '../runs/record.ts';
 import type { Workspace } from '../shuffle/workspace.ts';
 import type { Scratch } from '../storage/scratch.ts';
 import type { Draws } from './draws.ts';
-import type { NamedFn } from './fuse.ts';
 import type { LostChanges } from './lost-changes.ts';
 import type { Batch } from './record-buffer.ts';
+import type { NamedFn } from './sink.ts';
 import type { TaskReporter } from './task-reporter.ts';
 
 export interface DecodedPartition {

@@ -6,7 +6,7 @@ import { estimateItems } from '../codec/size.ts';
 import { addNumbers } from '../plan/natives.ts';
 import type { StagePlan } from '../plan/stage.ts';
 import type { Blob, Scratch } from '../storage/scratch.ts';
-import type { Fn } from './fuse.ts';
+import type { Fn } from './sink.ts';
 
 /** A task's counterparts of broadcasts and accumulators. */
 

@@ -27,13 +27,13 @@ import { runAction } from './actions.ts';
 import type { WorkerCode } from './code.ts';
 import { Draws } from './draws.ts';
 import { withRecord } from './failure.ts';
-import type { Fn, NamedFn } from './fuse.ts';
 import { activeWork, GRACE_MS, leftoverWarning, leftoverWorkEnds } from './leftover-work.ts';
 import { type CallbackHistory, LostChanges } from './lost-changes.ts';
 import { CACHE_SHARES, taskLimits } from './memory-shares.ts';
 import { RunMemory } from './run-memory.ts';
 import type { TaskScope } from './scope.ts';
 import { TaskAccumulators } from './shared-variables.ts';
+import type { Fn, NamedFn } from './sink.ts';
 import { isInOtherRun, routeStrayError, StrayErrors, traceUnrefTimers } from './stray-errors.ts';
 import { PROGRESS_MS, TaskReporter } from './task-reporter.ts';
 
@@ -225,7 +225,7 @@ export class TaskWorker {
     const watched = (closure: Closure): unknown => code.revive(closure, reviveHandle, changes.watchCopy);
     const tasksAtOnce = Math.min(settings.parallelism, plan.nodes.at(-1)?.partitions ?? 1);
     const callback = (source: Callback, ofPartition: number): NamedFn => {
-      if (!('native' in source)) return { code: source.code, call: watched(source) as Fn };
+      if (!('native' in source)) return { code: source.code, call: watched(source) as Fn, splitting: source.splitting };
       const made = {
         arg: source.arg,
         inner: source.inner && watched(source.inner),

@@ -18,7 +18,8 @@ export function capture(value: unknown, role: () => string, tags: Tags): Capture
   const code = tag ? `${tag.module}#${tag.site}` : typeof value === 'function' ? value.name : '';
   const encoder = new ClosureEncoder(tags);
   const fault = encoder.root(value);
-  if (!fault) return { ...encoder.finish(code), flows: tag && tags.siteOf(tag).flows };
+  const site = tag && tags.siteOf(tag);
+  if (!fault) return { ...encoder.finish(code), flows: site?.flows, splitting: site?.splitting };
   const subject = fault.path ? `${role()} holds, at ${fault.path},` : `${role()} is`;
   throw new Error(`${subject} ${fault.what}, which cannot travel to a task; ${fault.remedy}`);
 }

@@ -3,6 +3,7 @@ import type * as ES from 'estree';
 import type { Binding, FreeVariable, Site } from '../bundle.ts';
 import { type ModuleCode, moduleCode } from './code-digests.ts';
 import { flowsOf } from './flows.ts';
+import { splittingOf } from './splitting.ts';
 import { isClass, isFunction, keyExpression, type Located, memberOf, type ParsedModule, walk } from './syntax.ts';
 
 /** A function or class, with what the rewriter needs to know of its place. */
@@ -85,7 +86,10 @@ export function analyzeModule(
       const name = classNames.has(facts.name) ? `${facts.name}#${classNames.size}` : facts.name;
       facts = { ...facts, ...classFacts(node, ancestors, variables, `${name} in ${id}`) };
       if (facts.className) classNames.add(name);
-    } else facts = { ...facts, flows: flowsOf(node as ES.Function, scopes, parents) };
+    } else {
+      const f = node as ES.Function;
+      facts = { ...facts, flows: flowsOf(f, scopes, parents), splitting: splittingOf(f) };
+    }
     const assignments = uses.flatMap(({ name, node: use, isWrite }) => {
       const found = isWrite
         ? enclosing(use, parents, ({ type }) => !/(Pattern|Property|Element)$/.test(type))

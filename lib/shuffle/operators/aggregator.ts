@@ -1,6 +1,7 @@
 import type { Reservation } from '../../base/memory-budget.ts';
 import { estimateItems } from '../../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
+import { UNCODED } from '../../keys/word-dictionary.ts';
 import { Buckets } from '../buckets.ts';
 import { inBatches, type PairConsumer, pairsOf, type Workspace } from '../workspace.ts';
 import { keepSpare, takeSpare } from './spares.ts';
@@ -64,11 +65,14 @@ export class Aggregator {
     this.values = spare?.values ?? reducer.newValues();
   }
 
-  add(keys: readonly unknown[], values: readonly unknown[]): void {
+  /** `codes` are those of the keys, in the one dictionary that serves this aggregator. */
+  add(keys: readonly unknown[], values: readonly unknown[], codes?: Int32Array): void {
     for (let from = 0; from < keys.length; from += KEYS_AT_ONCE) {
       const count = Math.min(KEYS_AT_ONCE, keys.length - from);
       const known = this.table.size;
-      this.table.addAll(keys, from, count, numbers);
+      // Keys without a code are quicker to look up together, and the first speaks for the rest.
+      if (codes && codes[from] !== UNCODED) this.table.addCoded(keys, codes, from, count, numbers);
+      else this.table.addAll(keys, from, count, numbers);
       this.reducer.update(this.values, known, numbers, values, from, count);
       this.records += count;
       if (this.records >= this.nextCheck) this.checkSize();

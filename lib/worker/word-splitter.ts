@@ -1,0 +1,116 @@
+import type { Splitting } from '../closures/bundle.ts';
+import { BEYOND_LATIN1 } from '../codec/bytes.ts';
+import { MAX_WORD_BYTES, type Text, UNCODED, WORDS_AT_ONCE, type WordDictionary } from '../keys/word-dictionary.ts';
+
+const CODE_UNITS = 2 ** 16;
+/** Of one text. Texts are split together until they come to this length, so they may have nearly twice as much. */
+const MAX_TEXT_LENGTH = 2 ** 16;
+
+/** V8 checks nothing about an array that is a constant. One splitter uses them at a time. */
+const copy = Buffer.alloc(4 * MAX_TEXT_LENGTH + MAX_WORD_BYTES);
+const view = new DataView(copy.buffer);
+/** Where each word ends. For the last of a text, the bits are flipped. */
+const ends = new Int32Array(2 * MAX_TEXT_LENGTH + 1);
+/** The start and the end of each word of a batch. */
+const bounds = new Int32Array(2 * WORDS_AT_ONCE);
+const codes = new Int32Array(WORDS_AT_ONCE);
+
+const separatorTables = new Map<string, Uint8Array>();
+
+/** 1 for each code unit that the pattern matches. */
+function separatorsOf(pattern: string): Uint8Array {
+  let table = separatorTables.get(pattern);
+  if (table) return table;
+  const units = new Uint16Array(CODE_UNITS);
+  for (let unit = 0; unit < CODE_UNITS; unit++) units[unit] = unit;
+  const all = Buffer.from(units.buffer).toString('utf16le');
+  table = new Uint8Array(CODE_UNITS);
+  for (const { 0: run, index } of all.matchAll(new RegExp(`${pattern}+`, 'g')))
+    table.fill(1, index, index + run.length);
+  separatorTables.set(pattern, table);
+  return table;
+}
+
+export function isSplittable(record: unknown): record is string {
+  return typeof record === 'string' && record.length <= MAX_TEXT_LENGTH;
+}
+
+/** Takes words and their codes. It may keep neither array. */
+export type WordConsumer = (words: readonly string[], codes: Int32Array) => void;
+
+/**
+ * Gives the words that `split` would, through a dictionary. A word that is known takes no memory, and its code spares
+ * hashing it as a key. Texts are read from a copy, because `charCodeAt` asks anew for each character how it is stored.
+ */
+export class WordSplitter {
+  private readonly isSeparator: Uint8Array;
+  private readonly joinsRuns: boolean;
+
+  constructor(
+    { separator, joinsRuns }: Splitting,
+    private readonly dictionary: WordDictionary,
+    private readonly consume: WordConsumer,
+  ) {
+    this.isSeparator = separatorsOf(separator);
+    this.joinsRuns = joinsRuns;
+  }
+
+  split(texts: readonly string[]): void {
+    for (let from = 0, to = 0; from < texts.length; from = to) {
+      for (let length = 0; to < texts.length && length < MAX_TEXT_LENGTH; to++) length += texts[to].length + 1;
+      this.splitJoined(texts.slice(from, to));
+    }
+  }
+
+  private splitJoined(texts: readonly string[]): void {
+    const string = texts.join('');
+    const shift = Number(BEYOND_LATIN1.test(string));
+    copy.write(string, shift ? 'utf16le' : 'latin1');
+    const text: Text = { string, bytes: view, shift };
+    const count = findEnds(texts, shift, this.isSeparator);
+    for (let from = 0; from < count; from += WORDS_AT_ONCE) {
+      const some = bounds.subarray(0, findBounds(from, Math.min(count, from + WORDS_AT_ONCE), this.joinsRuns));
+      this.dictionary.encode(text, some, codes);
+      this.consume(wordsOf(string, some.length >> 1, this.dictionary.words), codes);
+    }
+  }
+}
+
+/** Returns the number of words. No branch depends on a character, since the processor could not predict it. */
+function findEnds(texts: readonly string[], shift: number, isSeparator: Uint8Array): number {
+  const unitMask = shift === 0 ? 0xff : 0xffff;
+  let at = 0;
+  let count = 0;
+  for (let i = 0; i < texts.length; i++) {
+    for (const end = (at + texts[i].length) | 0; at < end; at = (at + 1) | 0) {
+      ends[count] = at;
+      count = (count + isSeparator[view.getUint16(at << shift, true) & unitMask]) | 0;
+    }
+    ends[count++] = ~at;
+  }
+  return count;
+}
+
+/** For the words from `from` to `to`. Returns how much of `bounds` it has filled. */
+function findBounds(from: number, to: number, joinsRuns: boolean): number {
+  let filled = 0;
+  let previous = from === 0 ? ~0 : ends[from - 1];
+  for (let i = from; i < to; i++) {
+    const current = ends[i];
+    const start = (previous ^ (previous >> 31)) + 1 + (previous >> 31);
+    const end = current ^ (current >> 31);
+    bounds[filled] = start;
+    bounds[filled + 1] = end;
+    // `split` keeps an empty word at either end of a text.
+    if (!joinsRuns || start < end || (previous | current) < 0) filled += 2;
+    previous = current;
+  }
+  return filled;
+}
+
+function wordsOf(text: string, count: number, known: readonly string[]): string[] {
+  const words = new Array<string>(count);
+  for (let i = 0; i < words.length; i++)
+    words[i] = codes[i] === UNCODED ? text.substring(bounds[2 * i], bounds[2 * i + 1]) : known[codes[i]];
+  return words;
+}
