@@ -200,8 +200,13 @@ export class ByteReader {
     return array;
   }
 
-  string(): string {
+  /** What `string` would give, as a view on its bytes if each character takes one. */
+  stringOrBytes(): string | Uint8Array {
     const header = this.count();
+    return header % 2 === 1 ? this.string(header) : this.view(header / 2);
+  }
+
+  string(header: number = this.count()): string {
     const isWide = header % 2 === 1;
     const start = this.take(isWide ? header - 1 : header / 2);
     const end = this.at;

@@ -19,17 +19,17 @@ function readOffsets(input: ByteReader, count: number): Uint32Array {
   return offsets;
 }
 
-/** A column of strings that are not cut apart yet: one object for the collector, however many it holds. */
+/** A column of strings that are not cut apart yet. Text that fits Latin-1 is not even decoded: it is a view on the frame. */
 export interface JoinedStrings {
   readonly lengths: Uint8Array | Uint32Array;
-  readonly text: string;
+  readonly text: string | Uint8Array;
 }
 
 /** `readColumn`, for values that will be held and not looked at. */
 export function readHeldColumn(input: ByteReader, count: number, classes: ClassTable): unknown[] | JoinedStrings {
   const layout: Layout = input.byte();
   return layout === Layout.Strings
-    ? { lengths: readLengths(input, count), text: input.string() }
+    ? { lengths: readLengths(input, count), text: input.stringOrBytes() }
     : readAs(layout, input, count, classes);
 }
 

@@ -1,10 +1,13 @@
 import { compareKeys } from '../../keys/order.ts';
+import { radixSort } from './radix-sort.ts';
 
 /** A row's number takes 24 of the 64 bits that are sorted. */
 export const MAX_SORTED_ROWS = 2 ** 24;
 const ROW_MASK = MAX_SORTED_ROWS - 1;
 /** Below this, a comparator is quicker than packing. */
 const MIN_PACKED = 24;
+/** Below this, comparing the packed numbers is quicker than counting their bytes. */
+const MIN_RADIX = 512;
 const MAX_ROUNDS = 64;
 
 const float = new Float64Array(1);
@@ -30,7 +33,8 @@ class RowSorter {
     private readonly keys: readonly unknown[],
     private readonly ascending: boolean,
   ) {
-    this.rows = new Uint32Array(keys.length).map((_, row) => row);
+    this.rows = new Uint32Array(keys.length);
+    for (let row = 0; row < keys.length; row++) this.rows[row] = row;
     this.packed = new BigUint64Array(keys.length);
     this.words = new Uint32Array(this.packed.buffer);
   }
@@ -44,7 +48,7 @@ class RowSorter {
       this.compare(from, to);
       return;
     }
-    const parts = this.parts(from, to, place);
+    const parts = round === 0 ? this.keys : this.parts(from, to, place);
     let next: number | undefined;
     if (parts.every((part) => typeof part === 'number')) next = this.packNumbers(parts, from, offset);
     else if (parts.every((part) => typeof part === 'string')) next = this.packStrings(parts, from, offset);
@@ -61,7 +65,8 @@ class RowSorter {
       return;
     }
     const { rows, words } = this;
-    this.packed.subarray(from, to).sort();
+    if (to - from < MIN_RADIX) this.packed.subarray(from, to).sort();
+    else radixSort(words.subarray(2 * from, 2 * to));
     for (let at = from; at < to; at++) rows[at] = words[2 * at] & ROW_MASK;
     for (let start = from, end = from + 1; start < to; start = end++) {
       while (

@@ -55,14 +55,16 @@ export class Sorter {
   }
 
   private drainMemory(consume: PairConsumer, withKeys = true): void {
-    const { keys, values, heldBytes } = this;
+    const { values } = this;
+    const rows = sortOrder(this.keys, this.ascending);
+    const length = batchLengthFor(rows.length, this.heldBytes);
+    // Keys that are not needed die young.
+    const keys = withKeys ? this.keys : undefined;
     this.keys = [];
     this.heldBytes = 0;
-    const rows = sortOrder(keys, this.ascending);
-    const length = batchLengthFor(keys.length, heldBytes);
     for (let start = 0; start < rows.length; start += length) {
       const some = rows.subarray(start, start + length);
-      consume(withKeys ? pick(keys, some) : [], values.pick(some));
+      consume(keys ? pick(keys, some) : [], values.pick(some));
     }
     values.clear();
     this.reservation.resize(0);
