@@ -3,6 +3,7 @@ import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
 import type { SpillFile } from '../storage/spool.ts';
 import type { ByteRange } from '../storage/storage.ts';
+import { Slabs } from './slabs.ts';
 import { batchLength, lendPairs, type Workspace } from './workspace.ts';
 
 /** A bucket's pairs wait until they fill a frame, so that they can be stored as columns. */
@@ -10,7 +11,6 @@ const MAX_FRAME_PAIRS = 1024;
 const MIN_FRAME_PAIRS = 64;
 /** When many more than this are waiting, they outlive the young heap, and the collector copies each one twice. */
 const WAITING_PAIRS = 16384;
-const MAX_SLAB_BYTES = 2 ** 20;
 
 interface Bucket {
   /** Filled up to `waiting`, and used again for the next frame. */
@@ -29,8 +29,7 @@ export class Buckets {
   private heldBytes = 0;
   private file: SpillFile | undefined;
   private readonly reservation: Reservation;
-  private slab: Uint8Array = new Uint8Array();
-  private slabUsed = 0;
+  private readonly slabs: Slabs;
   private pairBytes = 0;
   private waitingPairs = 0;
   private readonly encodeFull = notInlined((bucket: Bucket) => this.encode(bucket));
@@ -41,6 +40,7 @@ export class Buckets {
     private readonly memoryBytes: number,
   ) {
     this.reservation = workspace.memory.reserve();
+    this.slabs = new Slabs(workspace);
     this.buckets = Array.from({ length: count }, () => ({ keys: [], values: [], waiting: 0, held: [], spilled: [] }));
   }
 
@@ -83,30 +83,20 @@ export class Buckets {
     for (const bytes of this.bytes(bucket)) yield* this.workspace.codec.decodeFrames(bytes);
   }
 
+  /** What `bytes` gave may not be read after this. */
   discard(): void {
+    this.slabs.release();
     this.file?.remove();
     this.reservation.resize(0);
   }
 
   private encode(bucket: Bucket): void {
     bucket.keys.length = bucket.values.length = bucket.waiting;
-    const frame = this.copy(lendPairs(this.workspace.codec, bucket.keys, bucket.values));
+    const frame = this.slabs.copy(lendPairs(this.workspace.codec, bucket.keys, bucket.values));
     bucket.keys.fill(0);
     bucket.values.fill(0);
     bucket.waiting = 0;
     this.hold(bucket, frame);
-  }
-
-  /** Frames share slabs, since allocating memory for a short one costs as much as encoding it. */
-  private copy(frame: Uint8Array): Uint8Array {
-    if (frame.length > this.slab.length - this.slabUsed) {
-      this.slab = Buffer.allocUnsafeSlow(Math.max(frame.length, Math.min(MAX_SLAB_BYTES, this.heldBytes / 4)) | 0);
-      this.slabUsed = 0;
-    }
-    const start = this.slabUsed;
-    this.slab.set(frame, start);
-    this.slabUsed += frame.length;
-    return new Uint8Array(this.slab.buffer, start, frame.length);
   }
 
   private hold(bucket: Bucket, frames: Uint8Array): void {
@@ -116,6 +106,7 @@ export class Buckets {
     this.file ??= this.workspace.spills.create();
     for (const { held, spilled } of this.buckets)
       for (const bytes of held.splice(0)) spilled.push(this.file.append(bytes));
+    this.slabs.release();
     this.heldBytes = 0;
   }
 }

@@ -13,6 +13,7 @@ export interface Workspace {
   /** An operator reserves what it holds, so that the worker's caches make way. */
   readonly memory: Pick<MemoryBudget, 'reserve'>;
   readonly spareTables: Cache<SpareTable>;
+  readonly spareSlabs: Cache<Uint8Array[]>;
 }
 
 /** An emptied table, and perhaps an array with a place for each key. Past `table.size` the array holds nothing of use. */

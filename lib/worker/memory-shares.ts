@@ -3,7 +3,7 @@ import type { Action, PlanNode, StagePlan } from '../plan/stage.ts';
 /** How `--memory` is shared out. A task's limits follow from its plan alone, so a repeated attempt spills at the same records. */
 
 /** The most that each cache may take. Together they get only what the running task leaves. */
-export const CACHE_SHARES = { partitions: 1 / 2, broadcasts: 1 / 5, models: 1 / 3, spareTables: 1 / 12 } as const;
+export const CACHE_SHARES = { partitions: 1 / 2, broadcasts: 1 / 5, models: 1 / 3, spares: 1 / 12 } as const;
 
 /** DuckDB counts as this many operators. */
 export const QUERY_SHARES = 2;

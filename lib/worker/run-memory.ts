@@ -18,7 +18,8 @@ export class RunMemory {
   private readonly caches: Pick<Cache<unknown>, 'clear'>[] = [];
   /** By the key of the object that stores each. */
   readonly partitions: Cache<DecodedPartition> = this.cache(CACHE_SHARES.partitions);
-  readonly spareTables: Cache<SpareTable> = this.cache(CACHE_SHARES.spareTables);
+  readonly spareTables: Cache<SpareTable> = this.cache(CACHE_SHARES.spares);
+  readonly spareSlabs: Cache<Uint8Array[]> = this.cache(CACHE_SHARES.spares);
   readonly broadcasts: WorkerBroadcasts = new WorkerBroadcasts(this.cache(CACHE_SHARES.broadcasts));
 
   constructor(private readonly limitBytes: number) {}

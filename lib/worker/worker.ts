@@ -250,6 +250,7 @@ export class TaskWorker {
       budgetBytes: limits.operatorBytes,
       memory: budget,
       spareTables: memory.spareTables,
+      spareSlabs: memory.spareSlabs,
       partitions: memory.partitions,
       partitionBytesLeft: limits.partitionBytes,
       cached: [],

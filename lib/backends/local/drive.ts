@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import type { Worker } from 'node:worker_threads';
 import type { Ending } from '../../api/job-runner.ts';
 import { codeOf } from '../../base/errors.ts';
@@ -52,7 +52,7 @@ export async function drive(run: ClaimedRun, observer: Observer, signal?: AbortS
     // The journal stays, for `--reuse` to take the stages whose results are in it.
     if (ending.status === 'succeeded')
       for (const name of ['bundle.json', 'scratch'] as const)
-        rmSync(folder.pathOf(name), { recursive: true, force: true });
+        await rm(folder.pathOf(name), { recursive: true, force: true });
     return ended;
   } finally {
     if (folder.has('run.json')) release(folder, record.resumes);
