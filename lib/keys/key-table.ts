@@ -87,6 +87,25 @@ function isDirect(key: unknown): key is number {
 }
 
 /**
+ * Looks up the keys before the first that is not direct, and returns how many those are. A new key gets -1. No branch
+ * depends on what is read, so the processor has many cache misses in flight at once.
+ */
+function findDirect(
+  direct: Int32Array,
+  keys: readonly unknown[],
+  from: number,
+  count: number,
+  numbers: Int32Array,
+): number {
+  for (let i = 0; i < count; i++) {
+    const key = keys[from + i];
+    if (!isDirect(key)) return i;
+    numbers[i] = key < direct.length ? direct[key | 0] - 1 : -1;
+  }
+  return count;
+}
+
+/**
  * Numbers distinct keys 0, 1, 2… in order of arrival. Open addressing in a typed array is faster than a `Map`,
  * compares keys by value, and has no limit of 2^24 entries.
  */
@@ -116,12 +135,8 @@ export class KeyTable {
 
   /** `add` for `count` keys from `from` on. Their numbers go to the start of `numbers`. */
   addAll(keys: readonly unknown[], from: number, count: number, numbers: Int32Array): void {
-    let directCount = 0;
-    for (; directCount < count; directCount++) {
-      const key = keys[from + directCount];
-      if (!isDirect(key)) break;
-      numbers[directCount] = this.addDirect(key);
-    }
+    const directCount = findDirect(this.direct, keys, from, count, numbers);
+    for (let i = 0; i < directCount; i++) if (numbers[i] < 0) numbers[i] = this.addDirect(keys[from + i] as number);
     for (let i = directCount; i < count; i++) this.describe(keys[from + i], i * SLOT_WORDS);
     // No read here depends on another, so the processor has many of these cache misses in flight at once.
     const { slots } = this;

@@ -12,6 +12,9 @@ import type { End, NamedFn, Sink } from './sink.ts';
 /** Of one operator's budget. */
 const DICTIONARY_SHARE = 1 / 4;
 
+/** About as many as stay in a core's cache. */
+const CACHED_VALUES = 2 ** 17;
+
 function settled(result: unknown): unknown {
   return typeof result === 'object' && result instanceof Promise ? refusePromise('a reduction') : result;
 }
@@ -36,10 +39,15 @@ export function foldInto(held: unknown[], add: NamedFn, codec: Codec): Sink {
  * A loop that gives a new key the expression `start` of its `value`, and folds later values in with `f`. Each branch
  * has its own store, because V8 boxes a number that comes from either of two. As a closure that all reducers share,
  * `reduceByKey` of bench/jobs/callbacks.ts takes 1.2 times the CPU time.
+ *
+ * The values of a large table are fetched first, by a loop that waits for many at once. It counts zeros only so that
+ * V8 keeps it.
  */
 function updater(f: NamedFn, start: string, scope: Record<string, unknown> = {}): Updater {
   const source = `(combined, known, numbers, values, from, count) => {
     ${mark(f)}
+    let zeros = 0;
+    if (known > ${CACHED_VALUES}) for (let i = 0; i < count; i++) zeros += combined[Math.min(numbers[i], known - 1)] === 0;
     for (let i = 0; i < count; i++) {
       const at = numbers[i], value = values[from + i];
       try {
@@ -47,6 +55,7 @@ function updater(f: NamedFn, start: string, scope: Record<string, unknown> = {})
         else combined[at] = settled(f(combined[at], value));
       } catch (error) { throw blame(error, value); }
     }
+    return zeros;
   }`;
   return specialize(source, { ...scope, f: f.call, settled, blame }) as Updater;
 }

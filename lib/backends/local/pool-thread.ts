@@ -7,7 +7,9 @@ import type { FromTask, RunSetup, TaskThreadData, ToTask } from './messages.ts';
 
 /** A small budget makes operators spill sooner, and does not shrink the heap below this. */
 const MIN_HEAP_MIB = 640;
-const YOUNG_HEAP_MIB = 48;
+/** V8 grows the young heap to this share of the budget only while much of it survives, as in a join. */
+const YOUNG_HEAP_SHARE = 1 / 16;
+const [MIN_YOUNG_HEAP_MIB, MAX_YOUNG_HEAP_MIB] = [48, 192];
 
 /** Takes what became of a batch: the outcomes, and the attempts that have none and must be run again. */
 export type BatchListener = (outcomes: readonly TaskOutcome[], unrun: readonly Attempt[]) => void;
@@ -31,9 +33,13 @@ export class PoolThread {
     onUpdate: (update: TaskUpdate) => void,
   ) {
     const heapMiB = Math.max(MIN_HEAP_MIB, Math.ceil((1.25 * memoryBytes) / 2 ** 20));
+    const youngMiB = Math.max(
+      MIN_YOUNG_HEAP_MIB,
+      Math.min(MAX_YOUNG_HEAP_MIB, (YOUNG_HEAP_SHARE * memoryBytes) / 2 ** 20),
+    );
     this.worker = new GuardedThread(installedPath('dist', 'task-thread.cjs'), {
       workerData: { cursor: this.cursor.shared } satisfies TaskThreadData,
-      resourceLimits: { maxOldGenerationSizeMb: heapMiB, maxYoungGenerationSizeMb: YOUNG_HEAP_MIB },
+      resourceLimits: { maxOldGenerationSizeMb: heapMiB, maxYoungGenerationSizeMb: youngMiB },
     });
     this.worker.on('message', (message: FromTask) => {
       if ('warnings' in message) for (const text of message.warnings) warn(text);

@@ -3,7 +3,7 @@ import { estimateItems } from '../../codec/size.ts';
 import { KEYS_AT_ONCE, KeyTable } from '../../keys/key-table.ts';
 import { Buckets } from '../buckets.ts';
 import { pairsOf, type Workspace } from '../workspace.ts';
-import { type GroupReader, type NumberedBatch, sortByKeyNumber } from './groups.ts';
+import { type GroupReader, type NumberedBatch, sortByKeyNumber, unboxed } from './groups.ts';
 import { keepSpare, takeSpare } from './spares.ts';
 import { MAX_KEYS, MAX_SPILL_DEPTH, SPILL_BUCKETS, spillBucket } from './spilling.ts';
 
@@ -37,7 +37,7 @@ export class Grouper {
     for (let from = 0; from < keys.length; from += KEYS_AT_ONCE) {
       table.addAll(keys, from, Math.min(KEYS_AT_ONCE, keys.length - from), numbers.subarray(from));
     }
-    this.inputs[input].push({ numbers, values });
+    this.inputs[input].push({ numbers, values: unboxed(values) });
     const fresh = table.size - known;
     this.heldBytes += estimateItems(values) + keys.length * BYTES_PER_ROW;
     if (fresh > 0) this.heldBytes += (fresh * estimateItems(keys)) / keys.length;
@@ -78,7 +78,7 @@ export class Grouper {
       for (const { numbers, values } of this.inputs[input].splice(0)) {
         buckets.scatter(
           Array.from(numbers, (number) => keys[number]),
-          values,
+          values instanceof Float64Array ? Array.from(values) : values,
           numbers.map((number) => bucketOf[number]),
         );
       }

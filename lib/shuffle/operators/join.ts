@@ -1,5 +1,5 @@
 import { notInlined } from '../../base/inlining.ts';
-import type { ColumnConsumer, GroupReader } from './groups.ts';
+import type { Column, ColumnConsumer, GroupReader } from './groups.ts';
 
 export const ROWS_PER_BATCH = 512;
 export const MISSING = -1;
@@ -57,7 +57,15 @@ function match(
   if (count > 0) handOver(places, count);
 }
 
-export function pick(values: readonly unknown[], places: Int32Array, count: number): unknown[] {
+function pickNumbers(values: Float64Array, places: Int32Array, count: number): number[] {
+  const picked = new Array<number>(count);
+  for (let i = 0; i < count; i++) picked[i] = values[places[i]];
+  return picked;
+}
+
+export function pick(values: Column, places: Int32Array, count: number): unknown[] {
+  if (values instanceof Float64Array && !places.subarray(0, count).includes(MISSING))
+    return pickNumbers(values, places, count);
   const picked = new Array<unknown>(count);
   for (let i = 0; i < count; i++) picked[i] = places[i] === MISSING ? null : values[places[i]];
   return picked;
