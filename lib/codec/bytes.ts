@@ -1,3 +1,4 @@
+import type { Allocate } from '../base/buffers.ts';
 import { MIN_VIEW_LENGTH } from '../base/substrings.ts';
 
 export type TypedArray =
@@ -15,6 +16,8 @@ export type TypedArray =
 
 export interface TypedArrayClass<T extends TypedArray = TypedArray> {
   new (length: number): T;
+  new (buffer: ArrayBuffer, byteOffset: number, length: number): T;
+  readonly BYTES_PER_ELEMENT: number;
   readonly prototype: T;
 }
 
@@ -160,7 +163,10 @@ export class ByteReader {
   private window = '';
   private windowEnd = 0;
 
-  constructor(bytes: Uint8Array) {
+  constructor(
+    bytes: Uint8Array,
+    private readonly allocate?: Allocate,
+  ) {
     this.buffer = asBuffer(bytes);
   }
 
@@ -200,6 +206,15 @@ export class ByteReader {
     return array;
   }
 
+  /** `typed`, for an array that the decoded values are views on. */
+  block<T extends TypedArray>(type: TypedArrayClass<T>, length: number): T {
+    if (!this.allocate) return this.typed(type, length);
+    const source = this.view(length * type.BYTES_PER_ELEMENT);
+    const bytes = this.allocate(source.length);
+    bytes.set(source);
+    return new type(bytes.buffer, bytes.byteOffset, length);
+  }
+
   /** What `string` would give, as a view on its bytes if each character takes one. */
   stringOrBytes(): string | Uint8Array {
     const header = this.count();
@@ -223,7 +238,7 @@ export class ByteReader {
 
 /** Cuts a stream of bytes, fed in pieces of any size, into the frames that `ByteWriter.frame` wrote. */
 export class FrameSplitter {
-  private pieces: Uint8Array[] = [];
+  private parts: Uint8Array[] = [];
   private held = 0;
   private needed = 4;
 
@@ -232,22 +247,34 @@ export class FrameSplitter {
     return this.held > 0;
   }
 
-  /** The frames that `piece` completes, without their lengths. */
+  /** The frames that `piece` completes, without their lengths. They may be views on it, and the splitter keeps none. */
   feed(piece: Uint8Array): Uint8Array[] {
-    this.pieces.push(piece);
-    this.held += piece.length;
-    if (this.held < this.needed) return [];
-    const bytes = this.pieces.length === 1 ? piece : Buffer.concat(this.pieces);
     const frames: Uint8Array[] = [];
-    let at = 0;
-    for (; ; at += this.needed) {
-      this.held = bytes.length - at;
-      this.needed = this.held < 4 ? 4 : 4 + lengthAt(bytes, at);
-      if (this.held < this.needed) break;
-      frames.push(bytes.subarray(at + 4, at + this.needed));
+    for (let at = 0; at < piece.length; ) {
+      const end = this.held === 0 && at + 4 <= piece.length ? at + 4 + lengthAt(piece, at) : Infinity;
+      if (end <= piece.length) {
+        frames.push(piece.subarray(at + 4, end));
+        at = end;
+        continue;
+      }
+      const part = new Uint8Array(piece.subarray(at, at + this.needed - this.held));
+      at += part.length;
+      const frame = this.gather(part);
+      if (frame) frames.push(frame);
     }
-    this.pieces = this.held > 0 ? [bytes.subarray(at)] : [];
     return frames;
+  }
+
+  /** Takes a part of a frame that lies across pieces. Its length is gathered first. */
+  private gather(part: Uint8Array): Uint8Array | undefined {
+    this.parts.push(part);
+    this.held += part.length;
+    if (this.held < this.needed) return undefined;
+    const bytes = Buffer.concat(this.parts);
+    this.needed = 4 + lengthAt(bytes, 0);
+    if (this.held < this.needed) return undefined;
+    [this.parts, this.held, this.needed] = [[], 0, 4];
+    return bytes.subarray(4);
   }
 }
 

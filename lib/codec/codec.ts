@@ -1,3 +1,4 @@
+import type { Allocate } from '../base/buffers.ts';
 import { ByteReader, ByteWriter, FrameSplitter, type TypedArray } from './bytes.ts';
 import { CannotTravel, className } from './cannot-travel.ts';
 import { type JoinedStrings, readColumn, readHeldColumn } from './column-reader.ts';
@@ -52,9 +53,9 @@ export class Codec {
     return finish(out);
   }
 
-  /** Takes a frame without its length, as `FrameSplitter` yields it. */
-  decodeFrame(frame: Uint8Array): unknown[][] {
-    const input = new ByteReader(frame);
+  /** Takes a frame without its length, as `FrameSplitter` yields it. Columns of typed arrays get their memory from `allocate`. */
+  decodeFrame(frame: Uint8Array, allocate?: Allocate): unknown[][] {
+    const input = new ByteReader(frame, allocate);
     const width = input.count();
     const count = input.count();
     const columns: unknown[][] = [];
@@ -70,8 +71,8 @@ export class Codec {
     return [keys, width === 1 ? keys : readHeldColumn(input, count, this.classes)];
   }
 
-  *decodeFrames(bytes: Uint8Array): Generator<unknown[][]> {
-    for (const frame of new FrameSplitter().feed(bytes)) yield this.decodeFrame(frame);
+  *decodeFrames(bytes: Uint8Array, allocate?: Allocate): Generator<unknown[][]> {
+    for (const frame of new FrameSplitter().feed(bytes)) yield this.decodeFrame(frame, allocate);
   }
 
   /** True for every cyclic value, and for others only if they are nested very deep. */

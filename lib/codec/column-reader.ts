@@ -88,7 +88,7 @@ function readAs(layout: Layout, input: ByteReader, count: number, classes: Class
     case Layout.TypedArrays: {
       const type = TYPED_ARRAYS[input.byte()];
       const offsets = readOffsets(input, count);
-      return build('c1.subarray(c0[i], c0[i + 1])', count, [offsets, input.typed(type, offsets[count])]);
+      return build('c1.subarray(c0[i], c0[i + 1])', count, [offsets, input.block(type, offsets[count])]);
     }
     default:
       throw new Error(`stored data has an unknown layout ${layout}: it is damaged, or from a newer Kindling`);

@@ -1,3 +1,4 @@
+import type { Allocate } from '../base/buffers.ts';
 import type { Warn } from '../base/warnings.ts';
 import type { Codec } from '../codec/codec.ts';
 import type { Blob } from '../storage/scratch.ts';
@@ -88,6 +89,8 @@ export interface ReadTarget {
   /** Takes a batch of records, which the reader must not touch again. */
   emit(records: readonly unknown[]): void;
   readonly warn: Warn;
+  /** For typed arrays that the records are views on. */
+  readonly allocate?: Allocate;
 }
 
 export function emitInBatches(target: ReadTarget, records: readonly unknown[]): void {

@@ -1,3 +1,4 @@
+import { allocateAlone } from '../base/buffers.ts';
 import { emitInBatches } from './format.ts';
 import { Ascii } from './input/ascii.ts';
 import type { Block } from './input/blocks.ts';
@@ -13,7 +14,7 @@ function endsField(byte: number): boolean {
   return byte === Ascii.Space || byte === Ascii.LF || byte === Ascii.CR || byte === Ascii.Tab || byte === Ascii.Hash;
 }
 
-/** Parses `label index:value …` lines from bytes. The rows of a block are views on two arrays that they share. */
+/** Parses `label index:value …` lines from bytes. The rows of a block are views on memory that they share. */
 class LibsvmParser {
   private bytes: Buffer = Buffer.alloc(0);
   private at = 0;
@@ -59,16 +60,20 @@ class LibsvmParser {
   }
 
   private rows(labels: readonly number[], ends: readonly number[]): LabeledPoint[] {
-    const indices = this.indices.slice(0, this.cells).buffer;
-    const values = this.values.slice(0, this.cells).buffer;
+    const { cells } = this;
+    const { allocate = allocateAlone } = this.source.target;
+    const { buffer, byteOffset: valuesAt } = allocate(12 * cells);
+    const indicesAt = valuesAt + 8 * cells;
+    new Float64Array(buffer, valuesAt, cells).set(this.values.subarray(0, cells));
+    new Int32Array(buffer, indicesAt, cells).set(this.indices.subarray(0, cells));
     const rows: LabeledPoint[] = [];
     for (let row = 0, start = 0; row < labels.length; start = ends[row++]) {
       const length = ends[row] - start;
       rows.push({
         label: labels[row],
         features: {
-          indices: new Int32Array(indices, start * 4, length),
-          values: new Float64Array(values, start * 8, length),
+          indices: new Int32Array(buffer, indicesAt + start * 4, length),
+          values: new Float64Array(buffer, valuesAt + start * 8, length),
         },
       });
     }

@@ -58,9 +58,9 @@ export class Buckets {
     this.reservation.resize(this.heldBytes + this.waitingPairs * this.pairBytes);
   }
 
-  /** Adds frames that are encoded already. */
+  /** Adds a copy of frames that are encoded already. */
   addFrames(bucket: number, frames: Uint8Array): void {
-    this.hold(this.buckets[bucket], frames);
+    this.hold(this.buckets[bucket], this.slabs.copy(frames));
   }
 
   /** Encodes the pairs that are still waiting. It must come before any bucket is read. */

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { borrow } from '../base/buffers.ts';
 import { codeOf, PermanentError } from '../base/errors.ts';
 import { type ByteRange, FileChanged, type FileInfo, FileMissing, type ListHints, type Storage } from './storage.ts';
 
@@ -36,14 +37,14 @@ function explained(cause: unknown, path: string, verb: 'read' | 'written'): unkn
 }
 
 export function readExactly(file: number, { start, end }: ByteRange): Uint8Array {
-  const bytes = Buffer.allocUnsafeSlow(end - start);
+  const bytes = borrow(end - start);
   let done = 0;
   while (done < bytes.length) {
     const count = fs.readSync(file, bytes, done, Math.min(bytes.length - done, 2 ** 30), start + done);
     if (count === 0) break;
     done += count;
   }
-  return new Uint8Array(bytes.buffer, 0, done);
+  return bytes.subarray(0, done);
 }
 
 /** Writes at the file's own position, which `readExactly` does not move. */

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { giveBack } from '../base/buffers.ts';
 import { fetchAhead, mapConcurrently } from '../base/concurrency.ts';
 import { BackendError, PermanentError } from '../base/errors.ts';
 import { FrameSplitter } from '../codec/bytes.ts';
@@ -132,15 +133,19 @@ export class Scratch {
     return this.storage.delete(keys.filter((key) => key.startsWith(this.keyOf(''))).map((key) => this.locate(key)));
   }
 
-  /** Hands over the frames in these blobs, in order. Ranges are fetched ahead, within a bound on memory. */
+  /** Lends the frames in these blobs, in order. Ranges are fetched ahead, within a bound on memory. */
   async eachFrame(blobs: readonly Blob[], consume: (frame: Uint8Array) => void): Promise<void> {
     const splitter = new FrameSplitter();
     if (blobs.every(isInline)) for (const bytes of blobs) splitter.feed(bytes).forEach(consume);
-    else for await (const bytes of this.ranges(blobs)) splitter.feed(bytes).forEach(consume);
+    else
+      for await (const { range, bytes } of this.ranges(blobs)) {
+        splitter.feed(bytes).forEach(consume);
+        if (!isInline(range)) giveBack(bytes);
+      }
     if (splitter.isMidFrame) throw new Error('stored data ends early: it is damaged or incomplete');
   }
 
-  private ranges(blobs: readonly Blob[]): AsyncGenerator<Uint8Array> {
+  private ranges(blobs: readonly Blob[]): AsyncGenerator<{ range: Blob; bytes: Uint8Array }> {
     const ranges: Blob[] = [];
     const rangeBytes = rangeBytesFor(blobs.reduce((sum, blob) => sum + blobSize(blob), 0));
     let largest = 1;
@@ -151,7 +156,10 @@ export class Scratch {
       }
       largest = Math.max(largest, Math.min(size, rangeBytes));
     }
-    return fetchAhead(ranges, Math.min(READS_AHEAD, BYTES_AHEAD / largest), (range) => this.get(range));
+    return fetchAhead(ranges, Math.min(READS_AHEAD, BYTES_AHEAD / largest), async (range) => ({
+      range,
+      bytes: await this.get(range),
+    }));
   }
 }
 

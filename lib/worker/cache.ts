@@ -1,3 +1,4 @@
+import { type Allocate, allocateAlone } from '../base/buffers.ts';
 import type { Reservation } from '../base/memory-budget.ts';
 import { estimateItems } from '../codec/size.ts';
 import type { Operator } from '../plan/stage.ts';
@@ -56,11 +57,13 @@ class CacheFiller {
 
   constructor(
     private readonly task: TaskScope,
-    rdd: number,
+    private readonly rdd: number,
   ) {
     this.group = `${task.scratch.root} ${rdd}`;
     this.reservation = task.memory.reserve();
   }
+
+  readonly allocate: Allocate = (bytes) => (this.fits ? this.task.arenaOf(this.rdd).allocate : allocateAlone)(bytes);
 
   get fits(): boolean {
     return this.batches !== undefined;
@@ -105,7 +108,7 @@ export async function readPartition(
   let isWatched = false;
   task.stats.bytesIn += blobSize(stored);
   await task.scratch.eachFrame([stored], (frame) => {
-    const [batch] = task.codec.decodeFrame(frame);
+    const [batch] = task.codec.decodeFrame(frame, filler.allocate);
     countRead(task, stored, batch.length);
     filler.add(batch);
     if (!isWatched && !(stored instanceof Uint8Array))
@@ -119,14 +122,14 @@ export async function readPartition(
 /**
  * Stores what `compute` produces, before any later operator can see or change it. What is kept in memory is a decoded
  * copy, which is compact, shares nothing, and keeps no chunk of the input alive. `isCompact` says that all this is true
- * of the records as they come.
+ * of the records as they come, if their memory is from `allocate`.
  */
 export async function storePartition(
   task: TaskScope,
   operator: CacheOperator,
   partition: number,
   isCompact: boolean,
-  compute: (consume: Consumer) => Promise<void>,
+  compute: (consume: Consumer, allocate: Allocate) => Promise<void>,
 ): Promise<Blob> {
   const { rdd } = operator;
   const node = task.plan.nodes.findIndex((each) => each.operator === operator);
@@ -136,9 +139,11 @@ export async function storePartition(
     const frame = task.codec.lendFrame(batch);
     spool.append(frame);
     if (isCompact) filler.add(batch);
-    else if (filler.fits) for (const [copy] of task.codec.decodeFrames(frame)) filler.add(copy);
+    else if (filler.fits) for (const [copy] of task.codec.decodeFrames(frame, filler.allocate)) filler.add(copy);
   };
-  await task.draws.apart([task.settings.seed, task.plan.ordinal, partition, node], () => compute(store));
+  await task.draws.apart([task.settings.seed, task.plan.ordinal, partition, node], () =>
+    compute(store, filler.allocate),
+  );
   const stored = await spool.store(task.scratch, `cache-${rdd}-${partition}`, 0);
   filler.keep(stored);
   task.stats.bytesOut += spool.size;

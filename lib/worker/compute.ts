@@ -1,4 +1,5 @@
 import { blame } from '../base/blame.ts';
+import type { Allocate } from '../base/buffers.ts';
 import { PermanentError, show } from '../base/errors.ts';
 import { sliceStart } from '../base/partitions.ts';
 import { plainCodec } from '../codec/codec.ts';
@@ -210,7 +211,10 @@ export class Computation {
     const source = this.task.plan.nodes[parent].operator;
     // That reader's rows are views on typed blocks, as decoded ones are.
     const isCompact = source.kind === 'files' && source.options.format === 'libsvm';
-    const compute = (consume: Consumer): Promise<void> => this.run(parent, partition, inBatchesTo(consume));
+    const compute = (consume: Consumer, allocate: Allocate): Promise<void> =>
+      isCompact
+        ? this.files(source, parent, partition, this.withPulse(consume), allocate)
+        : this.run(parent, partition, inBatchesTo(consume));
     return storePartition(this.task, operator, partition, isCompact, compute);
   }
 
@@ -258,6 +262,7 @@ export class Computation {
     reader: number,
     partition: number,
     consume: Consumer,
+    allocate?: Allocate,
   ): Promise<void> {
     const { task } = this;
     const planned = plainCodec.decode<Split[]>(await task.scratch.get(tableEntry(splits, partition)));
@@ -266,6 +271,7 @@ export class Computation {
     const target: ReadTarget = {
       storage: task.scratch.storage,
       codec: task.codec,
+      allocate,
       emit: (batch) => {
         task.stats.recordsIn += batch.length;
         consume(batch);

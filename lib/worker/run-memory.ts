@@ -1,3 +1,4 @@
+import { Arena } from '../base/buffers.ts';
 import { type Cache, MemoryBudget } from '../base/memory-budget.ts';
 import type { SpareTable } from '../shuffle/workspace.ts';
 import { CACHE_SHARES } from './memory-shares.ts';
@@ -5,6 +6,8 @@ import type { DecodedPartition } from './scope.ts';
 import { WorkerBroadcasts } from './shared-variables.ts';
 
 const MAX_IDLE_SHARE = 1 / 5;
+/** One partition that stays keeps its chunks, with the evicted ones that they also hold. */
+const MAX_CHUNK_SHARE = 1 / 16;
 
 /** The one budget of this thread or process, whichever runs it serves. Its limit is that of the latest. */
 const budget = new MemoryBudget(0);
@@ -16,6 +19,7 @@ let latest: RunMemory | undefined;
  */
 export class RunMemory {
   private readonly caches: Pick<Cache<unknown>, 'clear'>[] = [];
+  private readonly arenas = new Map<number, Arena>();
   /** By the key of the object that stores each. */
   readonly partitions: Cache<DecodedPartition> = this.cache(CACHE_SHARES.partitions);
   readonly spareTables: Cache<SpareTable> = this.cache(CACHE_SHARES.spares);
@@ -28,6 +32,12 @@ export class RunMemory {
     const cache = budget.cache<T>(share);
     this.caches.push(cache);
     return cache;
+  }
+
+  arenaOf(rdd: number): Arena {
+    const arena = this.arenas.get(rdd) ?? new Arena(MAX_CHUNK_SHARE * this.limitBytes);
+    this.arenas.set(rdd, arena);
+    return arena;
   }
 
   /** Ends the last task's reservations, and returns the budget for the next one's. */

@@ -1,3 +1,4 @@
+import type { Arena } from '../base/buffers.ts';
 import type { Cache } from '../base/memory-budget.ts';
 import type { Warnings } from '../base/warnings.ts';
 import type { Closure } from '../closures/closure.ts';
@@ -35,6 +36,8 @@ export interface TaskScope extends Workspace {
   readonly isLastChance: boolean;
   readonly draws: Draws;
   readonly reporter: TaskReporter;
+  /** For the typed arrays in a cached RDD's decoded partitions. */
+  arenaOf(rdd: number): Arena;
   /** The folder of a package that the engine loads for the job. */
   packageFolder(name: string): string | undefined;
   /** A fresh copy of a captured value. */

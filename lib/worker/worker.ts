@@ -259,6 +259,7 @@ export class TaskWorker {
       isLastChance: attempt > 0 && attempt >= settings.attempts - 1,
       draws,
       reporter,
+      arenaOf: (rdd) => memory.arenaOf(rdd),
       packageFolder: (name) => packageFor(code, name, settings.cwd),
       revive,
       callback,

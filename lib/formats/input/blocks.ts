@@ -61,17 +61,20 @@ export class BlockReader {
   /** The latest chunk. `held` ends where its first `used` bytes do. */
   private chunk: Buffer = this.held;
   private used = 0;
+  private earlierChunks: Buffer[] = [];
   private isEnded = false;
 
-  /** The stream starts at `offset` of the text. */
+  /** The stream starts at `offset` of the text. `release` is given each chunk that neither the latest block nor a later one is a view on. */
   constructor(
     private readonly chunks: AsyncGenerator<Buffer>,
     public offset: number,
+    private readonly release?: (chunk: Buffer) => void,
   ) {}
 
   /** The bytes up to the first record that starts `least` or more bytes on. It is empty at the stream's end. */
   async take(least: number, framing: Framing): Promise<Block> {
     const { offset } = this;
+    if (this.earlierChunks.length > 0) this.releaseChunks();
     for (;;) {
       const cut = this.held.length < least ? -1 : framing.cut(this.held, least, this.isEnded);
       const length = cut < 0 ? this.held.length : cut;
@@ -92,6 +95,12 @@ export class BlockReader {
 
   async close(): Promise<void> {
     await this.chunks.return(undefined);
+  }
+
+  private releaseChunks(): void {
+    const isInUse = ({ buffer }: Buffer): boolean => buffer === this.held.buffer;
+    for (const chunk of this.earlierChunks) if (!isInUse(chunk)) this.release?.(chunk);
+    this.earlierChunks = this.earlierChunks.filter(isInUse);
   }
 
   private drop(length: number): Buffer {
@@ -127,7 +136,10 @@ export class BlockReader {
     while (this.used === this.chunk.length && !this.isEnded) {
       const { done, value } = await this.chunks.next();
       if (done) this.isEnded = true;
-      else [this.chunk, this.used] = [value, 0];
+      else {
+        if (this.release) this.earlierChunks.push(this.chunk);
+        [this.chunk, this.used] = [value, 0];
+      }
     }
     return !this.isEnded;
   }

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { giveBack } from '../../base/buffers.ts';
 import { PermanentError } from '../../base/errors.ts';
 import { asBuffer } from '../../codec/bytes.ts';
 import { type FileInfo, rangeBytesFor, type Storage } from '../../storage/storage.ts';
@@ -72,6 +73,11 @@ export class InputFile {
     } finally {
       this.pendingReads--;
     }
+  }
+
+  /** For bytes that `read` gave, and that nothing will look at again. */
+  release(bytes: Buffer): void {
+    if (bytes.buffer !== this.head.buffer) giveBack(bytes);
   }
 
   /** A download advances only while the event loop turns, and parsing alone never lets it. */

@@ -79,7 +79,10 @@ export class TextSource {
     return (await firstBytes(this.stream(true), this.first + length)).subarray(this.first);
   }
 
-  /** Hands `parse` the records that start in the split, a block at a time. They are lines, unless `reading` is given. */
+  /**
+   * Hands `parse` the records that start in the split, a block at a time. They are lines, unless `reading` is given.
+   * A block's bytes may be overwritten once the next has been parsed.
+   */
   async read(parse: (block: Block) => void, reading: Reading = this.byLines()): Promise<void> {
     const { split, file } = this;
     const end = this.isSplittable && reading.resume ? split.end : Infinity;
@@ -87,7 +90,7 @@ export class TextSource {
     const resumed = split.start > reading.first ? await reading.resume?.(split.start) : undefined;
     const offset = resumed ?? reading.first;
     const reader = this.isSplittable
-      ? new BlockReader(file.ranges(offset, end), offset)
+      ? new BlockReader(file.ranges(offset, end), offset, (range) => file.release(range))
       : new BlockReader(this.stream(false), 0);
     await this.locatingFaults(async () => {
       await reader.skipTo(offset);

@@ -1,3 +1,4 @@
+import { giveBack } from '../../base/buffers.ts';
 import { type Blob, blobSize, type Scratch } from '../../storage/scratch.ts';
 import { blocksOf, type ObjectIndex, rangesOf, type ShuffleIndex } from './shuffle-index.ts';
 
@@ -18,7 +19,7 @@ export async function* slicesOf(
   const all = await rangesOf(scratch, index as ObjectIndex, partition * slices, slices);
   for (const run of runsOf(all, Math.min(maxBytes, all[0].length * REQUEST_BYTES))) {
     if (run.length === 1) yield run[0];
-    else yield* await fetchTogether(scratch, run);
+    else yield* fetchTogether(scratch, run);
   }
 }
 
@@ -37,18 +38,19 @@ function runsOf(slices: readonly Blob[][], maxBytes: number): Blob[][][] {
   return runs;
 }
 
-/** The same slices, in memory, for one request to each object. */
-async function fetchTogether(scratch: Scratch, run: readonly Blob[][]): Promise<Blob[][]> {
+/** The same slices, in memory, for one request to each object. They are lent until the last has been read. */
+async function* fetchTogether(scratch: Scratch, run: readonly Blob[][]): AsyncGenerator<Blob[]> {
   const [first, last] = [run[0], run[run.length - 1]];
   const spans = first.map((blob, at) =>
     blob instanceof Uint8Array ? blob : { ...blob, end: (last[at] as typeof blob).end },
   );
   const fetched = await scratch.getAll(spans);
-  return run.map((slice) =>
+  yield* run.map((slice) =>
     slice.map((blob, at) => {
       if (blob instanceof Uint8Array) return blob;
       const { start } = spans[at] as typeof blob;
       return fetched[at].subarray(blob.start - start, blob.end - start);
     }),
   );
+  for (const [at, bytes] of fetched.entries()) if (bytes !== spans[at]) giveBack(bytes);
 }
