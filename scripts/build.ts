@@ -40,6 +40,8 @@ await Promise.all([
       'run-job': 'lib/cli/main.ts',
       'detached-process': 'lib/backends/local/detached-process.ts',
       'driver-thread': 'lib/backends/local/driver-thread.ts',
+      'shell-thread': 'lib/backends/local/shell-thread.ts',
+      'inspected-thread': 'lib/backends/local/inspected-thread.ts',
       'task-thread': 'lib/backends/local/task-thread.ts',
     },
     outdir: 'dist',

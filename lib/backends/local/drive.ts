@@ -19,10 +19,11 @@ const STOP_GRACE_MS = 1500;
 
 /** The driver has a thread of its own, so a job cannot disturb its caller. It waits for `drive`. */
 export function startDriverThread(
-  { parallelism, memoryBytes, maxResultBytes }: RunSettings,
+  { parallelism, memoryBytes, maxResultBytes, isShell }: RunSettings,
   inspectPort?: number,
 ): Worker {
-  return new GuardedThread(installedPath('dist', 'driver-thread.cjs'), {
+  const kind = isShell ? 'shell' : inspectPort === undefined ? 'driver' : 'inspected';
+  return new GuardedThread(installedPath('dist', `${kind}-thread.cjs`), {
     workerData: { threads: parallelism, memoryBytes, inspectPort } satisfies PoolSize,
     resourceLimits: { maxOldGenerationSizeMb: Math.max(4096, (4 * maxResultBytes) / MIB) },
     execArgv: [],

@@ -8,9 +8,11 @@ import { allowRelease } from './debugger-release.ts';
 import { InlineSequencer } from './inline-sequencer.ts';
 import type { ToDriver } from './messages.ts';
 import { RunFolder } from './run-folder.ts';
+import type { RunHost } from './serve-run.ts';
 
 /** A run under `--inspect`. Its tasks share the driver's thread, so a debugger has one target and needs to know of no workers. */
-export class Inspection {
+export class Inspection implements RunHost {
+  readonly mayPause = true;
   readonly code: JobScript;
   readonly sequencer: InlineSequencer;
   private readonly runId: string;

@@ -7,7 +7,7 @@ import type { ShellInput } from '../../shell/input.ts';
 
 /** A local run is three kinds of thread: the caller's, the driver's, and one for each running task. */
 
-/** The `workerData` of the driver's thread, which starts its task threads while the job is still being bundled. */
+/** The `workerData` of the driver's thread. */
 export interface PoolSize {
   readonly threads: number;
   readonly memoryBytes: number;
