@@ -8,12 +8,11 @@ import { type Bundle, HOOKS, LIBRARY_ID, type Script } from '../bundle.ts';
 import { manifestOf, packageRootOf } from '../packages/graph.ts';
 import { type ConvertedModule, convertModule, TARGET } from './convert.ts';
 import { Externals, mayQuery, stubbedBy, withDuckDb } from './externals.ts';
-import { convertedLibrary, LIBRARY_PATH } from './library.ts';
+import { loadFromHost } from './host.ts';
+import { convertedLibrary, LIBRARY_PATH, withLibrary } from './library.ts';
 import { DigestLinker } from './link-digests.ts';
 
 const JOB_EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
-/** Modules that the running installation supplies when the script is loaded. */
-const HOST = 'host';
 
 /** Bundles a job with everything it imports. Any fault in the job's files is a `UsageError`. */
 export async function bundleJob(file: string): Promise<Bundle> {
@@ -129,7 +128,8 @@ class JobBundler {
       supported: { 'import-meta': false },
       plugins: [...(this.extension ? [this.extension.plugin] : []), this.plugin(side)],
     });
-    const [sourceMap, code] = outputFiles.map((output) => output.text);
+    const [sourceMap, text] = outputFiles.map((output) => output.text);
+    const code = this.conversions.has(LIBRARY_ID) ? await withLibrary(text, side) : text;
     return [{ code, sourceMap, folder: this.folder, modules: {} }, metafile];
   }
 
@@ -137,13 +137,8 @@ class JobBundler {
     return {
       name: 'kindling',
       setup: (bundler: PluginBuild): void => {
-        bundler.onResolve({ filter: /^(kindling(\/ml)?|node:.*|[a-z_0-9]+(\/[a-z]+)?)$/ }, ({ path }) => {
-          if (path === LIBRARY_ID) return { path: LIBRARY_PATH };
-          return path === 'kindling' || isBuiltin(path) ? { path, namespace: HOST } : undefined;
-        });
-        bundler.onLoad({ filter: /./, namespace: HOST }, ({ path }) => ({
-          contents: `module.exports = ${HOOKS}.require(${JSON.stringify(path)});`,
-        }));
+        bundler.onResolve({ filter: /^kindling\/ml$/ }, () => ({ path: LIBRARY_PATH }));
+        loadFromHost(bundler);
         this.externals.setUp(bundler);
         bundler.onLoad({ filter: /\.([cm]?[jt]sx?|node)$/, namespace: 'file' }, async ({ path }) => {
           // An empty module ends the search of a package that is going to be left out.
