@@ -1,4 +1,5 @@
 import { mix32 } from '../../base/random.ts';
+import type { Range } from './model.ts';
 
 const FIRST_CAPACITY = 8;
 
@@ -30,6 +31,25 @@ export class SlotTable {
     this.indices[this.count] = index;
     this.buckets[this.bucketOf(index)] = ++this.count;
     return this.count - 1;
+  }
+
+  /** Sorts newest slots by their indices, in place. Those must lie within the range, at multiples of `width`. */
+  sort(slots: Float64Array, { start, end }: Range, width: number): Float64Array {
+    const { indices, count } = this;
+    let rising = 1;
+    while (rising < slots.length && indices[slots[rising]] > indices[slots[rising - 1]]) rising++;
+    if (rising >= slots.length) return slots;
+    // Where both fit in a double, a slot is sorted along with its index, and need not be looked up again.
+    const unit = ((end - start) / width) * count < 2 ** 52 ? count : 0;
+    for (let at = 0; at < slots.length; at++) {
+      const index = indices[slots[at]];
+      slots[at] = unit ? ((index - start) / width) * unit + slots[at] : index + 0;
+    }
+    // Doubles that are not negative are in the order of their bits, which are quicker to compare.
+    new BigUint64Array(slots.buffer, slots.byteOffset, slots.length).sort();
+    for (let at = 0; at < slots.length; at++)
+      slots[at] = unit ? slots[at] - Math.floor(slots[at] / unit) * unit : this.find(slots[at]);
+    return slots;
   }
 
   private bucketOf(index: number): number {

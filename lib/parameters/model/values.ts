@@ -85,6 +85,23 @@ export function copyValues(target: Values, to: number, source: Values, from = 0,
   else for (let at = 0; at < count; at++) target[to + at] = source[from + at];
 }
 
+/** What `prefetch` read. V8 would leave out a read that nothing uses. */
+const fetched = new Int32Array(1);
+/** Of eight bytes each. */
+const CELLS_PER_CACHE_LINE = 8;
+/** So many entries stay in the core's cache between being fetched and being used. */
+export const PREFETCHED_ENTRIES = 128;
+
+/**
+ * Asks memory for `count` cells. A loop over scattered entries that does nothing else waits for many of them at once,
+ * where one that copies or adds them waits for each in turn.
+ */
+export function prefetch(values: Values, from: number, count: number): void {
+  let zeros = Number(values[from + count - 1] === 0);
+  for (let at = 0; at < count - 1; at += CELLS_PER_CACHE_LINE) zeros += Number(values[from + at] === 0);
+  fetched[0] = zeros;
+}
+
 /** `target += scale * source`, for `count` cells. The loop is repeated for the same reason as in `copyValues`. */
 export function addScaled(
   target: Float64Array | Float32Array,

@@ -11,7 +11,9 @@ import {
   isZero,
   LIMITS,
   newValues,
+  PREFETCHED_ENTRIES,
   plus,
+  prefetch,
   SET,
   stored,
   sumType,
@@ -29,6 +31,8 @@ const PAGE_CELL_BITS = 13;
 /** `runs` gives at most this many cells at a time, and this many listed entries. */
 const RUN_CELLS = 2 ** 18;
 const RUN_ENTRIES = 2 ** 15;
+
+const nextSlots = new Int32Array(PREFETCHED_ENTRIES);
 
 /** Combines writes to a range of a model as they are made. Each entry that is written to has a slot. */
 export class WriteBuffer {
@@ -121,6 +125,7 @@ export class WriteBuffer {
     }
     const length = cells.indices ? cells.width : this.width;
     for (let at = 0, from = 0; from < values.length; at++, from += length) {
+      if (cells.indices && at % PREFETCHED_ENTRIES === 0) this.prefetchAt(cells.indices, at);
       const index = cells.indices ? cells.indices[at] : cells.start + from;
       const first = this.entryOf(index);
       if (isPlain) this.add(this.slotFor(first), index - first, length, values, from, 1);
@@ -144,6 +149,7 @@ export class WriteBuffer {
       if (slots[at] >= 0 || (this.clearedAt.size > 0 && this.clearedAt.has(quotient(indices[at], cols))))
         places.push(at);
     }
+    for (const at of places) if (slots[at] >= 0) this.prefetch(slots[at]);
     const own = this.allocate(places.length * length, this.clearedAt.size > 0);
     for (let to = 0; to < places.length; to++) {
       const index = indices[places[to]];
@@ -275,6 +281,17 @@ export class WriteBuffer {
     return (slot & ((1 << this.pageBits) - 1)) * this.width;
   }
 
+  private prefetch(slot: number): void {
+    prefetch(this.pages[slot >>> this.pageBits], this.placeOf(slot), this.width);
+  }
+
+  /** Of those entries that the buffer has, for the next few indices. */
+  private prefetchAt(indices: Float64Array, from: number): void {
+    const count = Math.min(PREFETCHED_ENTRIES, indices.length - from);
+    for (let at = 0; at < count; at++) nextSlots[at] = this.find(this.entryOf(indices[from + at]));
+    for (let at = 0; at < count; at++) if (nextSlots[at] >= 0) this.prefetch(nextSlots[at]);
+  }
+
   private marksOf(slot: number): Uint8Array {
     const page = slot >>> this.pageBits;
     this.markPages[page] ??= new Uint8Array(this.pages[page].length);
@@ -316,7 +333,8 @@ export class WriteBuffer {
   }
 
   /** The slots of the entries within a range, in the order of their indices. */
-  private sortedSlots({ count: total, indices }: SlotTable, { start, end }: Range): Float64Array {
+  private sortedSlots(table: SlotTable, { start, end }: Range): Float64Array {
+    const { count: total, indices } = table;
     const { width } = this;
     const entries = (end - start) / width;
     const found = new Float64Array(Math.min(total, entries));
@@ -325,24 +343,12 @@ export class WriteBuffer {
       for (let index = start; index < end; index += width) if (this.find(index) >= 0) found[count++] = this.find(index);
       return found.subarray(0, count);
     }
-    let isRising = true;
     for (let slot = 0; slot < total; slot++) {
       const index = indices[slot];
-      if (index < start || index >= end || (this.clearedAt.size > 0 && this.find(index) !== slot)) continue;
-      if (count > 0 && index < indices[found[count - 1]]) isRising = false;
-      found[count++] = slot;
+      if (index >= start && index < end && (this.clearedAt.size === 0 || this.find(index) === slot))
+        found[count++] = slot;
     }
-    if (isRising) return found.subarray(0, count);
-    // Where both fit in a double, an entry's slot is sorted along with it, and need not be looked up again.
-    const unit = entries * total < 2 ** 52 ? total : 0;
-    for (let at = 0; at < count; at++) {
-      const index = indices[found[at]];
-      found[at] = unit ? ((index - start) / width) * unit + found[at] : index;
-    }
-    const sorted = found.subarray(0, count).sort();
-    for (let at = 0; at < count; at++)
-      sorted[at] = unit ? sorted[at] - Math.floor(sorted[at] / unit) * unit : this.find(sorted[at]);
-    return sorted;
+    return table.sort(found.subarray(0, count), { start, end }, width);
   }
 
   private readSlots(slots: Float64Array, { start, end }: Range): Cells {
@@ -352,7 +358,11 @@ export class WriteBuffer {
     for (let at = 0; at < slots.length; at++) indices[at] = all[slots[at]];
     const { values, marks } = this.allocate(slots.length * width);
     const cells = { start, end, width, indices, values, marks };
-    for (let at = 0; at < slots.length; at++) this.copyOut(cells, at * width, slots[at], 0, width);
+    for (let from = 0; from < slots.length; from += PREFETCHED_ENTRIES) {
+      const to = Math.min(slots.length, from + PREFETCHED_ENTRIES);
+      for (let at = from; at < to; at++) this.prefetch(slots[at]);
+      for (let at = from; at < to; at++) this.copyOut(cells, at * width, slots[at], 0, width);
+    }
     return cells;
   }
 

@@ -2,7 +2,7 @@ import { mapConcurrently } from '../../base/concurrency.ts';
 import { blobSize, type Scratch, type StoredBlob, sliceBlob } from '../../storage/scratch.ts';
 import { type Cells, clip, lowerBound } from '../model/cells.ts';
 import { intersect, type Range, type Shape } from '../model/model.ts';
-import { bytesPerCell, copyValues, type Values, valuesIn } from '../model/values.ts';
+import { bytesPerCell, copyValues, PREFETCHED_ENTRIES, prefetch, type Values, valuesIn } from '../model/values.ts';
 import { EntryIndex } from './entry-index.ts';
 import type { SegmentCache } from './segment-cache.ts';
 import { decodeCells, offsetsOf, type Segment, type Stored } from './segments.ts';
@@ -80,7 +80,11 @@ export class SegmentReader {
     const isMany = found.length * REQUEST_BYTES >= segment.count * values.BYTES_PER_ELEMENT;
     const all = held?.values ?? (await this.allValues(shape, segment, found.length, isMany));
     if (all) {
-      for (let at = 0; at < found.length; at++) copyValues(values, found[at] * length, all, offsets[at], length);
+      for (let from = 0; from < found.length; from += PREFETCHED_ENTRIES) {
+        const to = Math.min(found.length, from + PREFETCHED_ENTRIES);
+        for (let at = from; at < to; at++) prefetch(all, offsets[at], length);
+        for (let at = from; at < to; at++) copyValues(values, found[at] * length, all, offsets[at], length);
+      }
       return;
     }
     const groups = neighbours(offsets, length, REQUEST_BYTES / values.BYTES_PER_ELEMENT);
