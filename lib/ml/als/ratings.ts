@@ -26,6 +26,7 @@ export interface Census {
 }
 
 const CHUNK_RATINGS = 2 ** 20;
+const DIRECT_IDS = 2 ** 20;
 /** Sums of the squares of such numbers fit the 32 bits that factors have. */
 const MAX_RATING = 1e12;
 /** A `Map` holds no more. */
@@ -35,16 +36,29 @@ export function bothSides<T>(f: (side: Side) => T): Sides<T> {
   return [f(0), f(1)];
 }
 
-function placeOf(places: Map<Key, number>, id: unknown): number {
+/** One side's ids in a chunk, numbered in order of arrival. */
+interface Numbering {
+  readonly keys: Key[];
+  /** For a small whole number, its place plus one. A `Map` takes several times as long to find it. */
+  readonly direct: Int32Array;
+  readonly others: Map<Key, number>;
+}
+
+function placeOf({ keys, direct, others }: Numbering, id: unknown): number {
+  if (typeof id === 'number' && (id & (DIRECT_IDS - 1)) === id) {
+    if (direct[id | 0] === 0) direct[id | 0] = keys.push(id | 0);
+    return direct[id | 0] - 1;
+  }
   const key = keyOf(id);
-  const place = places.get(key);
+  const place = others.get(key);
   if (place !== undefined) return place;
-  return places.set(key, places.size).size - 1;
+  others.set(key, keys.length);
+  return keys.push(key) - 1;
 }
 
 /** `draft` has room for a chunk, and is used again for the next. */
 function readChunk(records: Iterator<Rating>, draft: Pick<Chunk, 'places' | 'ratings'>): Chunk {
-  const numbers = bothSides(() => new Map<Key, number>());
+  const numbers = bothSides((): Numbering => ({ keys: [], direct: new Int32Array(DIRECT_IDS), others: new Map() }));
   const { places, ratings } = draft;
   let count = 0;
   for (; count < CHUNK_RATINGS; count++) {
@@ -62,7 +76,7 @@ function readChunk(records: Iterator<Rating>, draft: Pick<Chunk, 'places' | 'rat
     ratings[count] = value[2];
   }
   return {
-    keys: bothSides((side) => [...numbers[side].keys()]),
+    keys: bothSides((side) => numbers[side].keys),
     places: bothSides((side) => places[side].slice(0, count)),
     ratings: ratings.slice(0, count),
   };
