@@ -46,7 +46,7 @@ const WORKLOADS: Record<string, Workload> = {
   },
   // These clicks have no interactions, and at the default rate the factors would learn their noise.
   machine: onePassOf((points, iterations) =>
-    ml.factorizationMachine(points, { factors: 8, iterations, learningRate: 0.02 }),
+    ml.factorizationMachine(points, { factors: 8, iterations, learningRate: 0.04 }),
   ),
   'ftrl-pass': onePassOf((points, iterations) => ml.logisticRegression(points, { optimizer: 'ftrl', iterations })),
   als: async (ctx, ...paths) => {

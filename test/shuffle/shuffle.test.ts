@@ -34,11 +34,36 @@ test.each(
     'long arrays that differ late': (n) => [...Array(80).fill(0), (n * 37) % 101],
     'equal arrays': () => [1, 'a'],
     'numbers of many sizes': (n) => (-1) ** n * 2 ** (((n * 37) % 2000) - 1000),
+    'many strings with ties': (n) => (Math.imul(n, 0x9e3779b1) >>> 17).toString(2),
     'many integers': (n) => Math.imul(n, 0x9e3779b1),
   }),
 )('sortOrder sorts %s', (name, keyOf) => {
   const keys = Array.from({ length: name.startsWith('many') ? 70_000 : 600 }, (_, n) => keyOf(n));
   for (const ascending of [true, false]) equal([...sortOrder(keys, ascending)], rowsByComparator(keys, ascending));
+});
+
+test('a sorter gives back text that it held undecoded, beside wide text and other values', () => {
+  const kinds = [fc.string(), fc.string({ unit: 'binary' }), fc.constant(''), fc.constant('é'.repeat(300)), fc.nat()];
+  const frames = fc.array(columnsOf(kinds, 40), { maxLength: 6 });
+  holds(
+    fc.property(fc.array(frames, { maxLength: 3 }), fc.constantFrom(2000, 2 ** 30), (slices, budgetBytes) => {
+      const sorter = new Sorter({ codec, spills, ...workerMemory, budgetBytes }, true);
+      const keyOf = (value) => String(value).length % 5;
+      for (const slice of slices) {
+        for (const values of slice) {
+          const frame = codec.encodeFrame(values.map(keyOf), values).subarray(4);
+          sorter.add(...codec.decodeHeldPairs(frame));
+          frame.fill(0);
+        }
+        const sorted = [];
+        sorter.drain((_, values) => sorted.push(...values), { needsKeys: false });
+        equal(
+          sorted,
+          slice.flat().sort((a, b) => keyOf(a) - keyOf(b)),
+        );
+      }
+    }),
+  );
 });
 
 test('a sorter is stable, whether or not it spills', () => {
