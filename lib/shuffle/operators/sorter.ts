@@ -57,7 +57,8 @@ export class Sorter {
   private drainMemory(consume: PairConsumer, withKeys = true): void {
     const { values } = this;
     const rows = sortOrder(this.keys, this.ascending);
-    const length = batchLengthFor(rows.length, this.heldBytes);
+    // Half the usual: a batch's text becomes one string, and V8 maps fresh memory for each that is over 128 KB.
+    const length = batchLengthFor(rows.length, 2 * this.heldBytes);
     // Keys that are not needed die young.
     const keys = withKeys ? this.keys : undefined;
     this.keys = [];
