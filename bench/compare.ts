@@ -1,3 +1,4 @@
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { edgesFile, libsvmFile, pointsFile, recordsFile, wordsFile } from './data.ts';
 import { ENGINES, type EngineName, type Runner } from './engines.ts';
@@ -45,6 +46,16 @@ function agrees(ours: readonly number[], theirs: readonly number[], { lossSlack 
   );
 }
 
+/** Reads the inputs into the page cache. The first engine would otherwise wait for the disk on behalf of the rest. */
+function warmUp(args: readonly string[]): void {
+  const buffer = Buffer.allocUnsafe(2 ** 20);
+  for (const path of args.filter((arg) => statSync(arg, { throwIfNoEntry: false })?.isFile())) {
+    const file = openSync(path, 'r');
+    while (readSync(file, buffer) > 0);
+    closeSync(file);
+  }
+}
+
 async function measure(
   name: string,
   runners: ReadonlyMap<EngineName, Runner>,
@@ -58,6 +69,7 @@ async function measure(
     for (const [engine, runner] of runners) {
       if (!['kindling', 'spark', ...workload.peers].includes(engine)) continue;
       clearOutput();
+      warmUp(args);
       const measured = toMeasurement(runner(engine === 'kindling' ? name : (workload.peersRun ?? name), args));
       const answer = (await workload.answer?.()) ?? measured.answer;
       console.error(`${name} on ${engine}: ${measured.seconds.toPrecision(3)} s, answer ${answer}`);
