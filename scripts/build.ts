@@ -62,7 +62,7 @@ await Promise.all([
     splitting: true,
     packages: 'external',
   }),
-  // One file that imports only "kindling": it is converted, and bundled with each job, like the job's own code.
+  // One file that imports only "kindling": it is converted like a job's own code, and goes with each job that imports it.
   build({ ...common, entryPoints: { ml: 'lib/ml/index.ts' }, outdir: 'dist', format: 'esm', external: ['kindling'] }),
   build({ ...common, entryPoints: ['lib/cli/doctor.job.ts'], outdir: 'dist', format: 'esm' }),
   // The functions bring their own SDK, so that they run the version that was tested.

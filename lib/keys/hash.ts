@@ -70,11 +70,6 @@ export function hashKey(key: unknown): number {
   }
 }
 
-/** Of the three numbers that describe a key in a table. */
-export function slotHash(a: number, b: number, c: number): number {
-  return mix32(Math.imul(a, 0x9e3779b1) + Math.imul(b ^ (b >>> 15), 0x7feb352d) + Math.imul(c, 0x846ca68b));
-}
-
 export function partitionOfHash(hash: number, partitions: number): number {
   return (hash >>> 1) % partitions;
 }

@@ -1,5 +1,6 @@
 import { detach, mayBeView } from '../base/substrings.ts';
-import { hashKey, keysEqual, slotHash } from './hash.ts';
+import { hashKey, keysEqual } from './hash.ts';
+import { doubled, isCrowded, SLOT_LENGTH, slotHash } from './slots.ts';
 import { UNCODED } from './word-dictionary.ts';
 
 /** Whole numbers below this, as most ids are, index an array and need no hash. */
@@ -11,11 +12,10 @@ const SPARSE_SPACING = 64;
 export const KEYS_AT_ONCE = 512;
 
 /**
- * A slot is three words that describe a key, and then the key's number plus one, or 0 when the slot is free. A number
- * or a short string is described exactly, so finding it costs one cache miss and not three, and so is a tuple, by
- * the numbers of its items. Any other key is described by its hash, and has to be compared.
+ * A slot describes a key, and then has its number plus one. A number or a short string is described exactly, so finding
+ * it costs one cache miss and not three, and so is a tuple, by the numbers of its items.
+ * Any other key is described by its hash, and has to be compared.
  */
-const SLOT_WORDS = 4;
 const IS_NUMBER = -1;
 const IS_HASHED = -2;
 const IS_TUPLE = 1 << 28;
@@ -27,7 +27,7 @@ const MAX_GUESSED_ITEMS = 256;
 const float = new Float64Array(1);
 const floatWords = new Int32Array(float.buffer);
 /** For each key of a batch: its three words, and then their hash. */
-const described = new Int32Array(KEYS_AT_ONCE * SLOT_WORDS);
+const described = new Int32Array(KEYS_AT_ONCE * SLOT_LENGTH);
 
 const NO_NUMBERS = new Int32Array(0);
 
@@ -114,7 +114,7 @@ export class KeyTable {
   /** By number. Only the first `size` count: the array does not shrink when the table is emptied. */
   readonly keys: unknown[] = [];
   private direct = new Int32Array(0);
-  private slots = new Int32Array(16 * SLOT_WORDS);
+  private slots = new Int32Array(16 * SLOT_LENGTH);
   private slotsUsed = 0;
   /** Numbers the items of tuples. */
   private items: KeyTable | undefined;
@@ -137,14 +137,14 @@ export class KeyTable {
   addAll(keys: readonly unknown[], from: number, count: number, numbers: Int32Array): void {
     const directCount = findDirect(this.direct, keys, from, count, numbers);
     for (let i = 0; i < directCount; i++) if (numbers[i] < 0) numbers[i] = this.addDirect(keys[from + i] as number);
-    for (let i = directCount; i < count; i++) this.describe(keys[from + i], i * SLOT_WORDS);
+    for (let i = directCount; i < count; i++) this.describe(keys[from + i], i * SLOT_LENGTH);
     // No read here depends on another, so the processor has many of these cache misses in flight at once.
     const { slots } = this;
     for (let i = directCount; i < count; i++)
-      numbers[i] = slots[(described[i * SLOT_WORDS + 3] << 2) & (slots.length - 1)];
+      numbers[i] = slots[(described[i * SLOT_LENGTH + 3] << 2) & (slots.length - 1)];
     for (let i = directCount; i < count; i++) {
       const key = keys[from + i];
-      numbers[i] = isDirect(key) ? this.addDirect(key) : this.addDescribed(key, i * SLOT_WORDS);
+      numbers[i] = isDirect(key) ? this.addDirect(key) : this.addDescribed(key, i * SLOT_LENGTH);
     }
   }
 
@@ -251,7 +251,7 @@ export class KeyTable {
     const a = described[from];
     const b = described[from + 1];
     const c = described[from + 2];
-    for (let at = (described[from + 3] << 2) & mask; ; at = (at + SLOT_WORDS) & mask) {
+    for (let at = (described[from + 3] << 2) & mask; ; at = (at + SLOT_LENGTH) & mask) {
       const found = slots[at + 3];
       if (found === 0) return at;
       const isAlike = slots[at] === a && slots[at + 1] === b && slots[at + 2] === c;
@@ -269,21 +269,8 @@ export class KeyTable {
     const { slots } = this;
     for (let word = 0; word < 3; word++) slots[at + word] = described[from + word];
     slots[at + 3] = this.append(detachKey(key));
-    if (++this.slotsUsed > (0.6 * slots.length) / SLOT_WORDS) this.grow();
+    if (isCrowded(slots, ++this.slotsUsed)) this.slots = doubled(slots);
     return this.size - 1;
-  }
-
-  private grow(): void {
-    const old = this.slots;
-    const slots = new Int32Array(old.length * 2);
-    const mask = slots.length - 1;
-    for (let from = 0; from < old.length; from += SLOT_WORDS) {
-      if (old[from + 3] === 0) continue;
-      let at = (slotHash(old[from], old[from + 1], old[from + 2]) << 2) & mask;
-      while (slots[at + 3] !== 0) at = (at + SLOT_WORDS) & mask;
-      for (let word = 0; word < SLOT_WORDS; word++) slots[at + word] = old[from + word];
-    }
-    this.slots = slots;
   }
 }
 

@@ -1,13 +1,12 @@
 import type { Reservation } from '../base/memory-budget.ts';
-import { slotHash } from './hash.ts';
+import { doubled, isCrowded, SLOT_LENGTH, slotHash } from './slots.ts';
 
 /** What a word gets in place of a code when the dictionary does not take it. */
 export const UNCODED = -1;
 /** The most words that are looked up at once. Their slots must stay in the core's cache. */
 export const WORDS_AT_ONCE = 1024;
 
-/** A slot is three numbers with a word's bytes, and one with its code and its form: its length and its width. */
-const SLOT_NUMBERS = 4;
+/** A slot has a word's bytes, and then its code and its form: its length and the width of its characters. */
 export const MAX_WORD_BYTES = 12;
 const FORM_BITS = 6;
 const FORM_MASK = (1 << FORM_BITS) - 1;
@@ -17,13 +16,13 @@ const BYTES_PER_WORD = 96;
 const MAX_WORDS = 2 ** 18;
 
 /** For each length in bytes, which bits of a slot's three numbers are the word's. */
-const MASKS = Int32Array.from({ length: SLOT_NUMBERS * (MAX_WORD_BYTES + 1) }, (_, at) => {
-  const bytes = Math.floor(at / SLOT_NUMBERS) - 4 * (at % SLOT_NUMBERS);
+const MASKS = Int32Array.from({ length: SLOT_LENGTH * (MAX_WORD_BYTES + 1) }, (_, at) => {
+  const bytes = Math.floor(at / SLOT_LENGTH) - 4 * (at % SLOT_LENGTH);
   return 2 ** (8 * Math.max(0, Math.min(4, bytes))) - 1;
 });
 
 /** For each word that is being looked up: its three numbers, and then their hash. */
-const described = new Int32Array(WORDS_AT_ONCE * SLOT_NUMBERS);
+const described = new Int32Array(WORDS_AT_ONCE * SLOT_LENGTH);
 
 /** A string and a copy of its characters, which has `MAX_WORD_BYTES` to spare at its end. */
 export interface Text {
@@ -37,7 +36,7 @@ export interface Text {
 export class WordDictionary {
   /** By code. */
   readonly words: string[] = [];
-  private slots = new Int32Array(256 * SLOT_NUMBERS);
+  private slots = new Int32Array(256 * SLOT_LENGTH);
   private readonly maxWords: number;
 
   constructor(
@@ -58,7 +57,7 @@ export class WordDictionary {
         codes[i] = UNCODED;
         continue;
       }
-      const from = i * SLOT_NUMBERS;
+      const from = i * SLOT_LENGTH;
       const form = ((bytes + 1) << 1) | shift;
       const at = slotOf(this.slots, from, form);
       const found = this.slots[at + 3];
@@ -74,27 +73,18 @@ export class WordDictionary {
     this.slots[at + 3] = (code << FORM_BITS) | form;
     // It is too short to be a view on the text.
     this.words.push(text.substring(start, end));
-    if (code * SLOT_NUMBERS > 0.6 * this.slots.length) this.grow();
+    if (isCrowded(this.slots, code)) this.grow();
     return code;
   }
 
   private grow(): void {
-    const old = this.slots;
-    const slots = new Int32Array(2 * old.length);
-    const mask = slots.length - 1;
-    for (let from = 0; from < old.length; from += SLOT_NUMBERS) {
-      if (old[from + 3] === 0) continue;
-      let at = (slotHash(old[from], old[from + 1], old[from + 2]) << 2) & mask;
-      while (slots[at + 3] !== 0) at = (at + SLOT_NUMBERS) & mask;
-      for (let part = 0; part < SLOT_NUMBERS; part++) slots[at + part] = old[from + part];
-    }
-    this.slots = slots;
+    this.slots = doubled(this.slots);
     this.reservation.resize(Math.min(this.maxWords, 2 * this.words.length) * BYTES_PER_WORD);
   }
 }
 
 function describe({ bytes, shift }: Text, bounds: Int32Array): void {
-  for (let i = 0, to = 0; i < bounds.length; i += 2, to += SLOT_NUMBERS) {
+  for (let i = 0, to = 0; i < bounds.length; i += 2, to += SLOT_LENGTH) {
     const start = bounds[i] << shift;
     const masks = Math.min(MAX_WORD_BYTES, (bounds[i + 1] << shift) - start) << 2;
     const a = bytes.getInt32(start, true) & MASKS[masks];
@@ -109,12 +99,12 @@ function describe({ bytes, shift }: Text, bounds: Int32Array): void {
 
 function fetchSlots(slots: Int32Array, count: number, into: Int32Array): void {
   const mask = slots.length - 1;
-  for (let i = 0; i < count; i++) into[i] = slots[(described[i * SLOT_NUMBERS + 3] << 2) & mask];
+  for (let i = 0; i < count; i++) into[i] = slots[(described[i * SLOT_LENGTH + 3] << 2) & mask];
 }
 
 function slotOf(slots: Int32Array, from: number, form: number): number {
   const mask = slots.length - 1;
-  for (let at = (described[from + 3] << 2) & mask; ; at = (at + SLOT_NUMBERS) & mask) {
+  for (let at = (described[from + 3] << 2) & mask; ; at = (at + SLOT_LENGTH) & mask) {
     const found = slots[at + 3];
     const difference =
       (slots[at] ^ described[from]) |

@@ -43,6 +43,19 @@ export function inBatchesTo(consume: Consumer): Sink {
   return { steps: [], end };
 }
 
+/** Gathers strings, each with the record that entered the loop. Anything else ends its batch, since it might be changed later. */
+export function inTextBatchesTo(consume: (records: readonly unknown[], origins: readonly unknown[]) => void): Sink {
+  const end: End = {
+    scope: batching(consume, Infinity),
+    before: 'let out = [], origins = [];',
+    each: `origins.push(INPUT);
+      if (out.push(x) >= batch.length || typeof x !== 'string') { consumeFull(out, origins); out = []; origins = []; }`,
+    after: 'if (out.length > 0) consume(out, origins);',
+    batches: (records) => consume(records, records),
+  };
+  return { steps: [], end };
+}
+
 /** A sink that gathers the keys and values of pairs into columns. */
 export function inColumnsTo(consume: PairConsumer): Sink {
   const end: End = {

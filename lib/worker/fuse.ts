@@ -4,8 +4,7 @@ import { notInlined } from '../base/inlining.ts';
 import type { Splitting } from '../closures/bundle.ts';
 import { requirePair } from '../plan/natives.ts';
 import type { RecordOperator } from '../plan/stage.ts';
-import type { Consumer } from '../shuffle/workspace.ts';
-import { inBatchesTo } from './batching.ts';
+import { inBatchesTo, inTextBatchesTo } from './batching.ts';
 import { type CodedEnd, type End, type Fn, type NamedFn, REQUIRE_PAIR, type Scope, type Sink } from './sink.ts';
 import { isSplittable, type WordConsumer, WordSplitter } from './word-splitter.ts';
 
@@ -100,12 +99,16 @@ const RECORDS = {
   pairs: '[records[i], firsts[i]]',
   /** Keys, and then both halves of their values. */
   nestedPairs: '[records[i], [firsts[i], seconds[i]]]',
-  /** Words, and then their codes. */
+  /** Records, and then those that they were made from. */
+  made: 'records[i]',
+  /** Words, their codes, and a function from a word's place to the record that it was made from. */
   words: 'records[i]',
   iterable: 'record',
   asyncIterable: 'record',
 };
 export type Input = keyof typeof RECORDS;
+/** What entered the chain, for a loop that has only its later steps. */
+const ORIGINS: Partial<Record<Input, string>> = { made: 'firsts[i]', words: 'seconds(i)' };
 
 function loopHead(input: Input): string {
   if (RECORDS[input] !== 'record') return 'for (let i = 0; i < records.length; i++)';
@@ -127,7 +130,7 @@ function loopCode(steps: Sink['steps'], end: End, input: Input): string {
     ${steps.map((_, n) => `const f${n} = steps[${n}].f.call;`).join(' ')}
     return ${input === 'asyncIterable' ? 'async ' : ''}(records, firsts, seconds) => {
       ${steps.map(({ f }) => mark(f)).join(' ')} ${end.before ?? ''}
-      ${loopHead(input)} { let x = ${RECORDS[input]}; ${each.replaceAll('INPUT', RECORDS[input])} }
+      ${loopHead(input)} { let x = ${RECORDS[input]}; ${each.replaceAll('INPUT', ORIGINS[input] ?? RECORDS[input])} }
       ${end.after ?? ''}
     };`;
 }
@@ -138,14 +141,14 @@ function fuseAround({ steps, end }: Sink, splitAt: number, input: Input): Loop {
   const coded = (end.afterSplitting as () => CodedEnd)();
   const onWords = fuseOne({ steps: steps.slice(splitAt + 1), end: coded }, 'words');
   const splitter = new WordSplitter(splitting, coded.dictionary, onWords as unknown as WordConsumer);
-  const withCallback = fuseOne({ steps: steps.slice(splitAt), end }, 'array');
+  const withCallback = fuseOne({ steps: steps.slice(splitAt), end }, 'made');
   const prepare = splitting.calls && specialize(`(texts) => texts.map((text) => text${splitting.calls})`, {});
-  const split: Consumer = (records) => {
+  const split = (records: readonly unknown[], origins: readonly unknown[]): void => {
     const texts = prepare && records.every(isSplittable) ? (prepare(records) as string[]) : records;
-    if (texts.every(isSplittable)) splitter.split(texts);
-    else withCallback(records);
+    if (texts.every(isSplittable)) splitter.split(texts, origins);
+    else withCallback(records, origins);
   };
-  return fuse({ steps: steps.slice(0, splitAt), end: inBatchesTo(split).end }, input);
+  return fuse({ steps: steps.slice(0, splitAt), end: inTextBatchesTo(split).end }, input);
 }
 
 export function fuse(sink: Sink, input: Input = 'array'): Loop {

@@ -14,6 +14,9 @@ const ends = new Int32Array(2 * MAX_TEXT_LENGTH + 1);
 /** The start and the end of each word of a batch. */
 const bounds = new Int32Array(2 * WORDS_AT_ONCE);
 const codes = new Int32Array(WORDS_AT_ONCE);
+/** A copy of `loadedTable`. */
+const isSeparator = new Uint8Array(CODE_UNITS);
+let loadedTable: Uint8Array | undefined;
 
 const separatorTables = new Map<string, Uint8Array>();
 
@@ -35,15 +38,15 @@ export function isSplittable(record: unknown): record is string {
   return typeof record === 'string' && record.length <= MAX_TEXT_LENGTH;
 }
 
-/** Takes words and their codes. It may keep neither array. */
-export type WordConsumer = (words: readonly string[], codes: Int32Array) => void;
+/** Takes words, their codes, and a way to find the origin of the word at a place. None of these may be kept. */
+export type WordConsumer = (words: readonly string[], codes: Int32Array, originAt: (place: number) => unknown) => void;
 
 /**
  * Gives the words that `split` would, through a dictionary. A word that is known takes no memory, and its code spares
  * hashing it as a key. Texts are read from a copy, because `charCodeAt` asks anew for each character how it is stored.
  */
 export class WordSplitter {
-  private readonly isSeparator: Uint8Array;
+  private readonly separators: Uint8Array;
   private readonly joinsRuns: boolean;
 
   constructor(
@@ -51,38 +54,55 @@ export class WordSplitter {
     private readonly dictionary: WordDictionary,
     private readonly consume: WordConsumer,
   ) {
-    this.isSeparator = separatorsOf(separator);
+    this.separators = separatorsOf(separator);
     this.joinsRuns = joinsRuns;
   }
 
-  split(texts: readonly string[]): void {
+  /** Each text has an origin, which an error can show. */
+  split(texts: readonly string[], origins: readonly unknown[]): void {
+    if (loadedTable !== this.separators) isSeparator.set(this.separators);
+    loadedTable = this.separators;
     for (let from = 0, to = 0; from < texts.length; from = to) {
       for (let length = 0; to < texts.length && length < MAX_TEXT_LENGTH; to++) length += texts[to].length + 1;
-      this.splitJoined(texts.slice(from, to));
+      const some = texts.slice(from, to);
+      this.splitJoined(some, (place) => origins[from + textAround(some, bounds[2 * place + 1])]);
     }
   }
 
-  private splitJoined(texts: readonly string[]): void {
+  private splitJoined(texts: readonly string[], originAt: (place: number) => unknown): void {
     const string = texts.join('');
     const shift = Number(BEYOND_LATIN1.test(string));
     copy.write(string, shift ? 'utf16le' : 'latin1');
     const text: Text = { string, bytes: view, shift };
-    const count = findEnds(texts, shift, this.isSeparator);
+    const count = findEnds(texts, shift);
     for (let from = 0; from < count; from += WORDS_AT_ONCE) {
       const some = bounds.subarray(0, findBounds(from, Math.min(count, from + WORDS_AT_ONCE), this.joinsRuns));
       this.dictionary.encode(text, some, codes);
-      this.consume(wordsOf(string, some.length >> 1, this.dictionary.words), codes);
+      this.consume(wordsOf(string, some.length >> 1, this.dictionary.words), codes, originAt);
     }
   }
 }
 
 /** Returns the number of words. No branch depends on a character, since the processor could not predict it. */
-function findEnds(texts: readonly string[], shift: number, isSeparator: Uint8Array): number {
+function findEnds(texts: readonly string[], shift: number): number {
   const unitMask = shift === 0 ? 0xff : 0xffff;
   let at = 0;
   let count = 0;
   for (let i = 0; i < texts.length; i++) {
-    for (const end = (at + texts[i].length) | 0; at < end; at = (at + 1) | 0) {
+    const end = (at + texts[i].length) | 0;
+    for (const last = shift === 0 ? (end - 4) | 0 : -1; at <= last; at = (at + 4) | 0) {
+      const four = view.getInt32(at, true);
+      const second = (count + isSeparator[four & 255]) | 0;
+      const third = (second + isSeparator[(four >>> 8) & 255]) | 0;
+      const fourth = (third + isSeparator[(four >>> 16) & 255]) | 0;
+      const next = (fourth + isSeparator[four >>> 24]) | 0;
+      ends[count] = at;
+      ends[second] = at + 1;
+      ends[third] = at + 2;
+      ends[fourth] = at + 3;
+      count = next;
+    }
+    for (; at < end; at = (at + 1) | 0) {
       ends[count] = at;
       count = (count + isSeparator[view.getUint16(at << shift, true) & unitMask]) | 0;
     }
@@ -106,6 +126,15 @@ function findBounds(from: number, to: number, joinsRuns: boolean): number {
     previous = current;
   }
   return filled;
+}
+
+/** Which of the texts has the word that ends at this place, when they are joined. */
+function textAround(texts: readonly string[], wordEnd: number): number {
+  let end = 0;
+  return texts.findIndex(({ length }) => {
+    end += length;
+    return wordEnd <= end;
+  });
 }
 
 function wordsOf(text: string, count: number, known: readonly string[]): string[] {

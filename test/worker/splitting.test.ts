@@ -1,6 +1,7 @@
 import { deepStrictEqual as equal } from 'node:assert';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { takeBlame } from '../../lib/base/blame.ts';
 import { analyzeModule } from '../../lib/closures/compile/analyze.ts';
 import { parseModule } from '../../lib/closures/compile/syntax.ts';
 import { KeyTable } from '../../lib/keys/key-table.ts';
@@ -106,6 +107,25 @@ test('a text that grows too long before it is split goes to the callback', () =>
   const source = `(line) => line.replace(/a/g, 'b c d e f ').split(' ')`;
   const line = 'a'.repeat(30_000);
   equal(keysOf([[line]], [['flatMap', source], TO_PAIR]).keys, callback(source).call(line));
+});
+
+test.each([
+  ['Bad', { record: 'bad', input: { text: 'x Bad y' } }],
+  [null, { record: null, input: { text: null } }],
+])('an error at %s names the record that entered the chain', (fault, expected) => {
+  const rows = [...Array(9000).fill('one two three'), fault && `x ${fault} y`, 'z'].map((text) => ({ text }));
+  const steps = [
+    ['map', '(row) => row.text'],
+    ['flatMap', SPLITTERS[4]],
+    ['map', "(word) => (word === 'bad' ? word.no.such : [word, 1])"],
+  ];
+  let blamed = null;
+  try {
+    keysOf([rows], steps);
+  } catch (error) {
+    blamed = takeBlame(error);
+  }
+  expect(blamed).toEqual(expected);
 });
 
 test('a record that is no string goes to the callback', () => {

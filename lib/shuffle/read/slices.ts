@@ -3,7 +3,7 @@ import { type Blob, blobSize, type Scratch } from '../../storage/scratch.ts';
 import { blocksOf, type ObjectIndex, rangesOf, type ShuffleIndex } from './shuffle-index.ts';
 
 /** Neighbouring slices are fetched together, until a request is for about this much. */
-const REQUEST_BYTES = 2 * 2 ** 20;
+const REQUEST_BYTES = 2 ** 20;
 
 /** The blocks of each slice of a reducer's partition, in order. Up to `maxBytes` of them are held at once. */
 export async function* slicesOf(
